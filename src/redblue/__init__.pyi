@@ -1,0 +1,26 @@
+# The public names. Each is imported on first use, from this list.
+from . import datasets as datasets
+from . import plots as plots
+from ._config import show_config as show_config
+from ._load import load as load
+from ._version import __version__ as __version__
+from ._warnings import ConvergenceWarning as ConvergenceWarning
+from ._warnings import DataWarning as DataWarning
+from .commitment._commitment import Commitment as Commitment
+from .commitment._respond import respond as respond
+from .commitment._response import Response as Response
+from .data._activity import read_activity as read_activity
+from .data._polls import read_polls as read_polls
+from .equilibrium._paths import simulate as simulate
+from .equilibrium._solution import Solution as Solution
+from .equilibrium._solve import solve as solve
+from .inference._bsts import fit_bsts as fit_bsts
+from .inference._bsts_posterior import BSTSPosterior as BSTSPosterior
+from .inference._calibrate import calibrate as calibrate
+from .inference._calibration import Calibration as Calibration
+from .inference._forecast import Forecast as Forecast
+from .inference._forecast import forecast as forecast
+from .inference._infer_payoffs import infer_payoffs as infer_payoffs
+from .inference._payoff_posterior import PayoffPosterior as PayoffPosterior
+from .model._game import Game as Game
+from .sweeps._sweep import sweep as sweep

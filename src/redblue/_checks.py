@@ -1,0 +1,133 @@
+"""Checks of users' arguments. Each returns the argument in its working type."""
+
+import difflib
+import math
+import numbers
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from redblue._types import Array
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """A finite real number in [low, high]."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {brief(value)}")
+    try:
+        result = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large") from None
+    if not math.isfinite(result):
+        raise ValueError(f"{name} must be finite, not {result}")
+    if not low <= result <= high:
+        raise ValueError(f"{name} must be {_range(low, high)}, not {result:g}")
+    return result
+
+
+def positive(name: str, value: Any) -> float:
+    """A finite number above zero."""
+    result = number(name, value)
+    if result <= 0:
+        raise ValueError(f"{name} must be positive, not {result:g}")
+    return result
+
+
+def integer(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> int:
+    """A whole number in [low, high]; ``1e4`` counts as one."""
+    if not number(name, value, low, high).is_integer():
+        raise ValueError(f"{name} must be a whole number, not {value}")
+    return int(value)
+
+
+def array(name: str, values: ArrayLike, low: float = -math.inf, high: float = math.inf) -> Array:
+    """Finite numbers in [low, high]. What lies outside by rounding alone is moved inside."""
+    try:
+        result = np.asarray(values)
+        if result.dtype.kind not in "biufO":
+            raise TypeError
+        result = result.astype(np.float64)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be real numbers, not {brief(values)}") from None
+    slack = 1e-12 * (high - low) if math.isfinite(high - low) else 0.0
+    good = np.isfinite(result) & (result >= low - slack) & (result <= high + slack)
+    if not good.all():
+        number(name, result[~good].flat[0], low, high)
+    return np.asarray(np.clip(result, low, high))
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    """One of the named options."""
+    options = list(options)
+    if not isinstance(value, str) or value not in options:
+        listed = ", ".join(map(repr, options))
+        raise ValueError(
+            f"{name} must be one of {listed}, not {brief(value)}.{suggestion(value, options)}"
+        )
+    return value
+
+
+def instance(name: str, value: Any, kind: type) -> None:
+    """Refuse anything but an instance of ``kind``."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a {kind.__name__}, not {brief(value)}")
+
+
+def seed(value: Any) -> int:
+    """A seed below 2**63, fresh if ``value`` is None, so that a result can record it."""
+    if value is None:
+        value = np.random.default_rng()
+    if isinstance(value, np.random.Generator):
+        return int(value.integers(2**63))
+    result = integer("seed", value, 0)
+    if result >= 2**63:
+        raise ValueError(f"seed must be below 2**63, not {result}")
+    return result
+
+
+def fits_in_memory(what: str, size: float, advice: str) -> None:
+    """Refuse work that needs more bytes than the machine or its container has."""
+    if size > (limit := _memory_limit()):
+        raise ValueError(
+            f"{what} needs about {size / 1e9:,.1f} GB of memory and there are only "
+            f"{limit / 1e9:,.1f} GB; {advice}"
+        )
+
+
+def suggestion(word: Any, options: Iterable[str]) -> str:
+    """`` Did you mean ...?`` for the nearest option, or nothing if none is near."""
+    by_lower = {option.lower(): option for option in options}
+    nearest = difflib.get_close_matches(str(word)[:100].lower(), by_lower, n=1, cutoff=0.5)
+    return f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
+
+
+def brief(value: Any) -> str:
+    """A repr short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def _range(low: float, high: float) -> str:
+    if high == math.inf:
+        return f"at least {low:g}"
+    return f"at most {high:g}" if low == -math.inf else f"between {low:g} and {high:g}"
+
+
+def _memory_limit() -> float:
+    limits = [2.0**40]
+    if hasattr(os, "sysconf"):
+        import resource
+
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        quota = Path("/sys/fs/cgroup", name)
+        if os.access(quota, os.R_OK) and (text := quota.read_text().strip()).isdecimal():
+            limits.append(int(text))
+    return min(limit for limit in limits if limit > 0)

@@ -1,0 +1,6 @@
+OPENMP: bool
+COMPILER: str
+BEST_LEVEL: int
+
+def get_level() -> int: ...
+def set_level(wanted: int) -> None: ...

@@ -1,0 +1,26 @@
+"""What this build and this processor can do."""
+
+cdef extern from "platform.h" nogil:
+    const bint RB_OPENMP
+    const char* RB_COMPILER
+    int rb_best_level()
+
+OPENMP = RB_OPENMP
+COMPILER = RB_COMPILER.decode()
+BEST_LEVEL = rb_best_level()
+
+cdef int level = rb_best_level()
+
+
+cdef int simd_level() noexcept nogil:
+    return level
+
+
+def get_level():
+    return level
+
+
+def set_level(int wanted):
+    """Use the wanted instruction set, or the best below it that the processor has."""
+    global level
+    level = min(wanted, rb_best_level())

@@ -1,0 +1,43 @@
+"""Opening any saved result."""
+
+import pkgutil
+from pathlib import Path
+from typing import Any
+
+from redblue import _storage
+from redblue._types import PathLike
+
+_DATASET = "redblue._dataset:ResultDataset"
+_CLASSES = {
+    "solution": "redblue.equilibrium._solution:Solution",
+    "dataset": _DATASET,
+    "paths": _DATASET,
+    "density": _DATASET,
+    "sweep": _DATASET,
+    "response": "redblue.commitment._response:Response",
+    "bsts": "redblue.inference._bsts_posterior:BSTSPosterior",
+    "calibration": "redblue.inference._calibration:Calibration",
+    "payoff_posterior": "redblue.inference._payoff_posterior:PayoffPosterior",
+    "forecast": "redblue.inference._forecast:Forecast",
+}
+
+
+def load(path: PathLike) -> Any:
+    """Open a file written by a result's ``save``, or the folder of a sweep's store.
+
+    Nothing in the file is executed. A file that is damaged, foreign or from a newer format
+    raises `ValueError`.
+    """
+    if Path(path).expanduser().is_dir():
+        from redblue.sweeps._store import read_store
+
+        return read_store(path)
+    dataset = _storage.read(path)
+    kind = str(dataset.attrs["redblue_kind"])
+    if kind not in _CLASSES:
+        raise ValueError(f"{path} holds a {kind!r}, which this release of redblue cannot open")
+    result_class = pkgutil.resolve_name(_CLASSES[kind])
+    try:
+        return result_class._from_dataset(dataset)
+    except (KeyError, IndexError, AttributeError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is not a whole redblue {kind}: {error!r}") from error

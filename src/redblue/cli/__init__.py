@@ -1,0 +1,5 @@
+"""The ``redblue`` command."""
+
+from redblue.cli._main import main
+
+__all__ = ["main"]

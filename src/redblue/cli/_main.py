@@ -1,0 +1,64 @@
+"""Choosing a command, and turning its errors and warnings into plain messages."""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from redblue._version import __version__
+
+# Each has a module ``_<name>`` with ``add_arguments(parser)`` and ``run(options) -> int``.
+COMMANDS = {
+    "solve": "solve one game",
+    "sweep": "solve a game over ranges of its parameters",
+    "respond": "find the best reply to an announced strategy",
+    "analyze": "go from poll and activity files to a fitted game and a report",
+    "reproduce": "draw the paper's figures and check its claims",
+}
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+    def _parse_optional(self, word: str) -> Any:
+        # argparse takes the formula -x**2, or the number -1e-3, for an unknown option.
+        if not word.startswith("--") and word not in self._option_string_actions:
+            return None
+        return super()._parse_optional(word)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = _Parser(prog="redblue", description="The game of election interference.")
+    parser.add_argument("--version", action="version", version=f"redblue {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
+        if words[:1] == [name]:  # the others' imports would slow the start
+            module = importlib.import_module(f"redblue.cli._{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    options = parser.parse_args(words or ["--help"])
+    os.environ.setdefault("MPLBACKEND", "agg")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("default", category=UserWarning)
+        warnings.showwarning = lambda message, *_, **__: _tell(f"warning: {message}")
+        try:
+            return int(options.run(options))
+        except (ValueError, TypeError, OSError, MemoryError) as error:
+            _tell(f"error: {error}")
+            return BAD_INPUT
+        except KeyboardInterrupt as interrupt:
+            _tell(" ".join(["interrupted.", *getattr(interrupt, "__notes__", [])]))
+            return INTERRUPTED
+
+
+def _tell(message: str) -> None:
+    print(f"redblue: {message}", file=sys.stderr)

@@ -1,0 +1,69 @@
+"""The ``--json``, ``--output`` and ``--plot`` options that commands share."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from redblue._storage import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def add_output_arguments(parser: argparse.ArgumentParser, formats: str = "netCDF") -> None:
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print JSON instead of text")
+    group.add_argument(
+        "--output", type=writable_path, metavar="FILE", help=f"save the result as {formats}"
+    )
+    group.add_argument(
+        "--plot", type=figure_path, metavar="FILE", help="save a figure as PNG, PDF or SVG"
+    )
+
+
+def writable_path(text: str) -> Path:
+    """Check a path before the work starts, so that none is lost to a typing slip."""
+    path = Path(text).expanduser()
+    if not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(f"the folder {path.parent} does not exist")
+    if path.is_dir():
+        raise argparse.ArgumentTypeError(f"{path} is a folder")
+    return path
+
+
+def figure_path(text: str) -> Path:
+    if Path(text).suffix.lower() not in FIGURE_SUFFIXES:
+        raise argparse.ArgumentTypeError(f"{text} must end in {', '.join(FIGURE_SUFFIXES)}")
+    return writable_path(text)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
+    plt.close(figure)
+
+
+def print_json(report: Mapping[str, Any]) -> None:
+    """Print strict JSON, in which a number that does not exist is null."""
+    print(json.dumps(_jsonable(report), indent=2, allow_nan=False, default=str))
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

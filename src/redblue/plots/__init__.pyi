@@ -1,0 +1,1 @@
+# The public figures. Each is imported on first use, from this list.

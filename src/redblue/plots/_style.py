@@ -1,0 +1,40 @@
+"""What all figures share."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+AxesLike: TypeAlias = Axes | Sequence[Any] | NDArray[Any] | None
+
+# Red is dark and solid, Blue lighter and dashed, so that they differ in grey print too.
+RED = "#b2182b"
+BLUE = "#3f8fc5"
+GREY = "#4d4d4d"
+LINES: dict[str, dict[str, Any]] = {
+    "red": {"color": RED, "linestyle": "-"},
+    "blue": {"color": BLUE, "linestyle": "--"},
+}
+COLORMAPS = {"red": "Reds", "blue": "Blues"}
+
+
+def panels(
+    axes: AxesLike, rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.6, 3.2)
+) -> tuple[Figure, list[Axes]]:
+    """The caller's axes as a flat list, or a new figure with panels of ``size`` inches."""
+    if axes is None:
+        inches = (size[0] * columns, size[1] * rows)
+        axes = plt.subplots(rows, columns, figsize=inches, layout="constrained")[1]
+    flat = list(np.ravel(np.asarray(axes, dtype=object)))
+    if len(flat) != rows * columns or not all(isinstance(panel, Axes) for panel in flat):
+        raise ValueError(f"axes must be {rows * columns} matplotlib Axes, not {len(flat)} objects")
+    return flat[0].figure.figure, flat
+
+
+def plain(text: object) -> str:
+    """Users' text, escaped so that matplotlib does not read it as mathematics."""
+    return str(text).replace("$", r"\$")
