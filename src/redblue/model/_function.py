@@ -1,0 +1,255 @@
+"""Numbers, formulas and callables, checked and compiled for the kernels."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from redblue import _checks
+from redblue._core._program import Operation, Program
+from redblue._types import Array, FunctionLike
+from redblue.model._callable import Adapter
+from redblue.model._expression import constant
+from redblue.model._formula import parse
+from redblue.model._pieces import MAX_PIECES, Splitter, TooRough, cell_nodes
+from redblue.model._switches import switches
+from redblue.model._table import Table
+
+MAX_MAGNITUDE = 1e12
+Sample = Callable[[Array, float], Array]
+
+_NO_POINTS = np.empty(0)
+_FORMULA_TOLERANCE = 1e-5  # a formula's pieces only guide the grid
+_TABLE_TOLERANCES = (1e-13, 1e-9, 1e-6)  # the later ones are for noisy callables
+_CALLABLE_PROBES = 8193
+# Irregular, so that a periodic function cannot vanish at all of them.
+_TIME_FRACTIONS = np.array([0.0, 0.07, 0.19, 0.37, 0.53, 0.71, 0.89, 1.0])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Function:
+    """A function of (x, t) on a domain, with the points where it changes character."""
+
+    source: float | str | Table | None  # None: only the original callable can evaluate it
+    program: Program
+    knots: Array = field(default_factory=_NO_POINTS.copy)  # edges of its smooth pieces in x
+    breaks: Array = field(default_factory=_NO_POINTS.copy)  # the knots at jumps and kinks
+    time_knots: Array = field(default_factory=_NO_POINTS.copy)
+    timed: bool = False
+    error: float = 0.0  # of a table, relative to the callable's size
+
+    def __call__(self, x: ArrayLike, t: ArrayLike = 0.0) -> Array:
+        points, times = np.broadcast_arrays(np.asarray(x, float), np.asarray(t, float))
+        if not self.timed:
+            return self.program(points.flatten(), 0.0).reshape(points.shape)
+        result = np.empty(points.size)
+        order = np.argsort(times, axis=None, kind="stable")
+        moments, starts = np.unique(times.flat[order], return_index=True)
+        for moment, group in zip(moments, np.split(order, starts[1:]), strict=False):
+            result[group] = self.program(points.flat[group], moment)
+        return result.reshape(points.shape)
+
+    def __repr__(self) -> str:
+        return "<saved callable>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return from_json, (self.to_json(),)
+
+    def to_json(self) -> Any:
+        """What `from_json` needs to give back a number, a formula or this function."""
+        if isinstance(self.source, float | str):
+            return self.source
+        return {
+            "table": None if self.source is None else self.source.to_json(),
+            "breaks": self.breaks.tolist(),
+            "timed": self.timed,
+            "error": self.error,
+        }
+
+
+def from_json(stored: Any) -> FunctionLike:
+    """The inverse of `Function.to_json`."""
+    if not isinstance(stored, dict):
+        return stored  # type: ignore[no-any-return]
+    if stored["table"] is None:
+        return Function(None, Program([Operation.CALLBACK, 0], (), True, callback=_lost), timed=True)
+    table = Table.from_json(stored["table"])
+    return _tabulated(table, np.array(stored["breaks"], float), stored["timed"], stored["error"])
+
+
+def _lost(x: Array, t: float) -> Array:
+    raise ValueError(
+        "this needs a callable whose jumps move in time, and such a callable is not saved; "
+        "pass it again, or write it as a formula"
+    )
+
+
+def normalised(name: str, given: Any) -> FunctionLike:
+    """A float, a str or a callable."""
+    if isinstance(given, str):
+        return str(given)
+    if callable(given):
+        return given  # type: ignore[no-any-return]
+    if isinstance(given, numbers.Real) or getattr(given, "ndim", None) == 0:
+        return _checks.number(name, given, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+    raise TypeError(f"{name} must be a number, a formula or a callable, not {_checks.brief(given)}")
+
+
+def compile_function(
+    name: str,
+    given: FunctionLike,
+    domain: tuple[float, float],
+    horizon: float | None = None,
+    *,
+    variable: str = "x",
+    tabulate: bool = True,
+) -> Function:
+    """Check that ``given`` is finite on the domain, find its pieces and compile it.
+
+    It is a function of ``variable``, and also of t in [0, horizon] if there is a horizon. A
+    formula holds outside the domain too; a callable becomes a table that is constant there,
+    unless ``tabulate`` is off or it has jumps that move, when kernels call back into Python.
+    """
+    given = normalised(name, given)
+    variables = (variable,) if horizon is None else (variable, "t")
+    if isinstance(given, float):
+        return Function(given, constant(given).program())
+    try:
+        if isinstance(given, str):
+            return _compile_formula(name, given, domain, horizon, variables)
+        if isinstance(given, Function):
+            return _reuse(name, given, domain, horizon)
+        assert callable(given)
+        adapter = Adapter(name, given, variables)
+        return _compile_callable(adapter, domain, horizon, variable, tabulate)
+    except TooRough:
+        raise ValueError(
+            f"{name} is too rough: it is noisy, or has over {MAX_PIECES:,} jumps, kinks or wiggles"
+        ) from None
+
+
+def _finite(name: str, sample: Sample, variable: str, timed: bool) -> Sample:
+    def checked(x: Array, t: float) -> Array:
+        values = sample(x, t)
+        if not (sizes := np.abs(values)).max(initial=0.0) <= MAX_MAGNITUDE:
+            worst = int(sizes.argmax())
+            where = f"{variable} = {x[worst]:.6g}" + (f", t = {t:.6g}" if timed else "")
+            beyond = f" (above {MAX_MAGNITUDE:g})" if np.isfinite(values[worst]) else ""
+            raise ValueError(f"{name} is not finite{beyond} at {where}: it is {values[worst]:g}")
+        return values
+
+    return checked
+
+
+def _along_x(
+    sample: Sample, domain: tuple[float, float], times: Array, tolerance: float
+) -> Splitter:
+    return Splitter(lambda x: np.stack([sample(x, t) for t in times], axis=-1), *domain, tolerance)
+
+
+def _along_t(sample: Sample, x: Array, horizon: float, tolerance: float) -> Splitter:
+    return Splitter(lambda times: np.stack([sample(x, t) for t in times]), 0.0, horizon, tolerance)
+
+
+@functools.lru_cache(maxsize=512)
+def _compile_formula(
+    name: str,
+    text: str,
+    domain: tuple[float, float],
+    horizon: float | None,
+    variables: tuple[str, ...],
+) -> Function:
+    formula = parse(name, text, variables)
+    timed = Operation.T in formula.variables
+    if timed and horizon is not None:
+        time_knots, sights = switches(formula, Operation.T, 0.0, horizon)
+        times = np.union1d(horizon * _TIME_FRACTIONS, sights[:32])
+        time_knots = sights[(sights > 0) & (sights < horizon)]
+    else:
+        times, time_knots = np.zeros(1), _NO_POINTS
+    sample = _finite(name, formula.program(), variables[0], timed)
+    known, sights = switches(formula, Operation.X, *domain)
+    probes = np.union1d(np.linspace(*domain, 513), sights)
+    if timed and horizon is not None:
+        for t in np.linspace(0.0, horizon, 129):
+            sample(probes, t)
+    splitter = _along_x(sample, domain, times, _FORMULA_TOLERANCE)
+    edges = splitter.split(known, probes)
+    knots = edges[1:-1]
+    breaks = np.union1d(np.intersect1d(known, knots), splitter.breaks(edges))
+    return Function(text, formula.program(knots, time_knots), knots, breaks, time_knots, timed)
+
+
+def _compile_callable(
+    adapter: Adapter,
+    domain: tuple[float, float],
+    horizon: float | None,
+    variable: str,
+    tabulate: bool,
+) -> Function:
+    sample = _finite(adapter.name, adapter, variable, adapter.timed)
+    probes = np.linspace(*domain, _CALLABLE_PROBES)
+    if horizon is None or not adapter.timed:
+        for tolerance in _TABLE_TOLERANCES:
+            with contextlib.suppress(TooRough):
+                splitter = _along_x(sample, domain, np.zeros(1), tolerance)
+                edges = splitter.split(_NO_POINTS, probes)
+                table = Table.fit(sample, edges, None)
+                return _tabulated(table, splitter.breaks(edges), False, tolerance)
+        raise TooRough
+
+    times, probes = horizon * _TIME_FRACTIONS, probes[::4]
+    if tabulate:
+        with contextlib.suppress(TooRough):
+            return _tabulate_in_time(sample, domain, times, probes)
+    # Every piece found at any of these times is worth keeping apart.
+    splitter = _along_x(sample, domain, times[1:-1:2], _FORMULA_TOLERANCE)
+    knots = splitter.split(_NO_POINTS, probes)[1:-1]
+    program = Program([Operation.CALLBACK, 0], (), True, knots, callback=sample)
+    return Function(None, program, knots, knots, timed=True)
+
+
+def _tabulate_in_time(
+    sample: Sample, domain: tuple[float, float], times: Array, probes: Array
+) -> Function:
+    tolerance = _TABLE_TOLERANCES[0]
+    splitter = _along_x(sample, domain, times, tolerance)
+    edges = splitter.split(_NO_POINTS, probes, limit=64)
+    in_time = _along_t(sample, cell_nodes(edges)[4::8], times[-1], tolerance)
+    time_edges = in_time.split(_NO_POINTS, np.linspace(0.0, times[-1], 1025), limit=64)
+    table = Table.fit(sample, edges, time_edges)
+    function = _tabulated(table, splitter.breaks(edges), True, tolerance)
+    # Edges found at a few times need not serve at the others.
+    x = np.setdiff1d(probes + (probes[1] - probes[0]) / np.pi, edges)[:-1]
+    for t in cell_nodes(time_edges)[2::4]:
+        if not np.allclose(function.program(x, t), sample(x, t), rtol=1e-9, atol=1e-9):
+            raise TooRough
+    return function
+
+
+def _tabulated(table: Table, breaks: Array, timed: bool, error: float) -> Function:
+    knots, time_knots = table.edges[1:-1], table.time_edges[1:-1]
+    program = table.program(knots, time_knots)
+    return Function(table, program, knots, breaks, time_knots, timed, error)
+
+
+def _reuse(
+    name: str, function: Function, domain: tuple[float, float], horizon: float | None
+) -> Function:
+    if function.timed and horizon is None:
+        raise TypeError(f"{name} must not depend on t")
+    if isinstance(table := function.source, Table):
+        too_long = function.timed and (horizon or 0.0) > table.time_edges[-1]
+        if domain[0] < table.edges[0] or domain[1] > table.edges[-1] or too_long:
+            raise ValueError(
+                f"{name} is a saved callable, known only on the domain and horizon that it was "
+                "saved with; pass the callable again"
+            )
+    return function
