@@ -1,0 +1,127 @@
+/* Counter-based random numbers: a draw depends on its address alone, never on earlier draws.
+ *
+ * The bits are Threefry-4x32-20 (Salmon, Moraes, Dror and Shaw, SC11), which needs only 32-bit
+ * sums, rotations and xors and so vectorises everywhere. The key is (seed, stream) and the
+ * counter (position, step).
+ */
+#ifndef REDBLUE_RANDOM_H
+#define REDBLUE_RANDOM_H
+
+#include <stddef.h>
+
+#include "vector_math.h"
+
+#define RB_LANES 16
+#define RB_NORMAL_BLOCK (4 * RB_LANES)
+
+RB_INLINE uint32_t rb_rotate(uint32_t x, int by) { return x << by | x >> (32 - by); }
+
+/* Replace the counter x by its random bits. */
+RB_INLINE void rb_threefry(uint64_t seed, uint64_t stream, uint32_t x[4]) {
+    static const int turns[8][2] = {
+        {10, 26}, {11, 21}, {13, 27}, {23, 5}, {6, 20}, {17, 11}, {25, 10}, {18, 20},
+    };
+    uint32_t key[5] = {
+        (uint32_t)seed, (uint32_t)(seed >> 32), (uint32_t)stream, (uint32_t)(stream >> 32), 0,
+    };
+    key[4] = 0x1BD11BDA ^ key[0] ^ key[1] ^ key[2] ^ key[3];
+    x[0] += key[0], x[1] += key[1], x[2] += key[2], x[3] += key[3];
+    RB_UNROLL
+    for (int round = 0; round < 20; round++) {
+        int a = round % 2 ? 3 : 1, b = 4 - a, n = round / 4 + 1;
+        x[0] += x[a], x[a] = rb_rotate(x[a], turns[round % 8][0]) ^ x[0];
+        x[2] += x[b], x[b] = rb_rotate(x[b], turns[round % 8][1]) ^ x[2];
+        if (round % 4 == 3) {
+            x[0] += key[n % 5], x[1] += key[(n + 1) % 5];
+            x[2] += key[(n + 2) % 5], x[3] += key[(n + 3) % 5] + n;
+        }
+    }
+}
+
+RB_INLINE float rb_float_polynomial(const float *c, int count, float x) {
+    float sum = c[count - 1];
+    RB_UNROLL
+    for (int k = count - 2; k >= 0; k--) sum = sum * x + c[k];
+    return sum;
+}
+
+/* sqrt(-2 log u) for u in (0, 1]. */
+RB_INLINE float rb_radius(float u) {
+    static const float c[] = {
+        -1.99999995f, 0.999999928f, -0.666683866f, 0.500027044f, -0.399118667f, 0.331559858f,
+        -0.299548026f, 0.285385164f, -0.170666262f,
+    };
+    const int32_t root_half = 0x3f3504f3, one = 0x3f800000;
+    int32_t bits;
+    memcpy(&bits, &u, sizeof bits);
+    bits += one - root_half;
+    float halvings = (float)(127 - (bits >> 23));
+    bits = (bits & 0x007fffff) + root_half;
+    memcpy(&u, &bits, sizeof u);
+    float f = u - 1.0f;
+    return sqrtf(1.38629436f * halvings + f * rb_float_polynomial(c, RB_COUNT(c), f));
+}
+
+/* Box and Muller's transform, from 39 bits for the radius, 24 for the angle and one for a sign.
+ *
+ * Single precision doubles the speed. Its error, about 1e-7, and the missing tail beyond 7.4
+ * standard deviations would each take over 1e12 draws to notice.
+ */
+RB_INLINE void rb_normal_pair(uint32_t a, uint32_t b, double *first, double *second) {
+    static const float odd[] = {
+        0.999999996f, -0.166666579f, 0.00833305017f, -0.000198090174f, 2.60510764e-06f,
+    };
+    static const float even[] = {
+        0.999999953f, -0.499999048f, 0.0416635732f, -0.00138536295f, 2.31524167e-05f,
+    };
+    float u = ((float)(int32_t)(a >> 1) + ((float)(int32_t)(b & 255) + 0.5f) / 256) / 2147483648.0f;
+    float angle = ((float)(int32_t)(b >> 8) - 8388608.0f + 0.5f) * (3.14159265f / 16777216);
+    float sine = angle * rb_float_polynomial(odd, RB_COUNT(odd), angle * angle);
+    float cosine = rb_float_polynomial(even, RB_COUNT(even), angle * angle);
+    double radius = rb_radius(u) * (float)(1 - 2 * (int32_t)(a & 1));
+    *first = radius * cosine;
+    *second = radius * sine;
+}
+
+/* Normals 64 * block to 64 * block + 63 of the sequence named by (seed, stream, step). */
+RB_INLINE void rb_normal_block(
+    uint64_t seed, uint64_t stream, uint64_t step, uint64_t block, double *__restrict out
+) {
+    uint32_t bits[2][2 * RB_LANES];
+    uint64_t position = block * RB_LANES;
+    for (int i = 0; i < RB_LANES; i++) {
+        uint32_t x[4] = {
+            (uint32_t)position + i, (uint32_t)(position >> 32),
+            (uint32_t)step, (uint32_t)(step >> 32),
+        };
+        rb_threefry(seed, stream, x);
+        bits[0][i] = x[0], bits[0][RB_LANES + i] = x[2];
+        bits[1][i] = x[1], bits[1][RB_LANES + i] = x[3];
+    }
+    for (int i = 0; i < 2 * RB_LANES; i++)
+        rb_normal_pair(bits[0][i], bits[1][i], out + i, out + 2 * RB_LANES + i);
+}
+
+/* The first `count` normals of that sequence, rounded up to whole blocks. */
+RB_INLINE void rb_normals(
+    uint64_t seed, uint64_t stream, uint64_t step, double *out, ptrdiff_t count
+) {
+    for (ptrdiff_t block = 0; block * RB_NORMAL_BLOCK < count; block++)
+        rb_normal_block(seed, stream, step, block, out + block * RB_NORMAL_BLOCK);
+}
+
+/* Two uniforms in (0, 1), of 52 bits each. Give them a stream that no normals use. */
+RB_INLINE void rb_uniform_pair(
+    uint64_t seed, uint64_t stream, uint64_t step, uint64_t position, double *first, double *second
+) {
+    const uint64_t one = 0x3ff0000000000000;
+    const double almost_one = 0.9999999999999999; /* 1 - 2^-53 */
+    uint32_t x[4] = {
+        (uint32_t)position, (uint32_t)(position >> 32), (uint32_t)step, (uint32_t)(step >> 32),
+    };
+    rb_threefry(seed, stream, x);
+    *first = rb_double(one | (uint64_t)x[0] << 20 | x[1] >> 12) - almost_one;
+    *second = rb_double(one | (uint64_t)x[2] << 20 | x[3] >> 12) - almost_one;
+}
+
+#endif
