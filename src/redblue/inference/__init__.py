@@ -1,0 +1,1 @@
+"""From data to the game: the structural time series, calibration and forecasts."""

@@ -1,0 +1,201 @@
+"""Running independent emcee ensembles until they agree.
+
+A chain is a whole ensemble, since its walkers lean on each other. Its draws are laid out so that
+the usual diagnostics, ArviZ's included, are honest: the early half of the run and then the late
+half, which split R-hat compares, and within each half one walker after another, so that
+neighbouring draws show a walker's autocorrelation.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from redblue import _checks
+from redblue._progress import progress_bar
+from redblue._types import Array
+from redblue._warnings import warn
+from redblue.inference._diagnostics import summarize
+from redblue.inference._walkers import DrawStart, Ensemble, LogProbability
+
+R_HAT_LIMIT = 1.01
+WARM_UP_STAGE = 20  # steps between two tunings
+GROWTH = 1.3  # of the run between two checks
+MIN_STEPS = 32
+MIN_DRAWS_A_WALKER = 16
+MIN_EFFECTIVE_A_WALKER = 5  # in a shorter run, walkers that barely move pass for independent draws
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Thinned draws over (chain, draw, parameter), and how the run ended."""
+
+    draws: Array
+    converged: bool
+    message: str
+    steps: int
+    walkers: int
+
+
+def sample_ensembles(
+    log_probability: LogProbability,
+    draw_start: DrawStart,
+    names: Sequence[str],
+    *,
+    seed: int,
+    effective_size: int = 2000,
+    max_steps: int = 10_000,
+    ensembles: int = 4,
+    walkers: int | None = None,
+    transform: Callable[[Array], Array] | None = None,
+    description: str = "sampling",
+) -> Sample:
+    """Sample until R-hat and both effective sizes pass, ``max_steps``, or Ctrl-C.
+
+    The last two give what there is, with a `ConvergenceWarning`.
+
+    Parameters
+    ----------
+    log_probability : callable
+        From positions over (walker, parameter) to one value a walker, which may be -inf. It is
+        given a half or the whole of one ensemble at a time.
+    draw_start : callable
+        ``draw_start(rng, count)`` gives that many scattered positions. Impossible ones are redrawn.
+    names : sequence of str
+        The parameters, for messages.
+    seed : int
+        From `_checks.seed`.
+    effective_size : int
+        What the bulk and the tail of every parameter must reach. About twice as many draws are
+        kept, and at least 16 a walker.
+    max_steps : int
+        The most steps of each walker, warm-up included.
+    ensembles, walkers : int
+        The number of chains, and the walkers of each: by default four a parameter, and at least 16.
+    transform : callable, optional
+        From positions over (..., parameter) to the parameters to check and return.
+    """
+    effective_size = _checks.integer("effective_size", effective_size, 1)
+    max_steps = _checks.integer("max_steps", max_steps, MIN_STEPS)
+    ensembles = _checks.integer("ensembles", ensembles, 4, 1024)
+    walkers = max(16, 4 * len(names)) if walkers is None else walkers
+    walkers = _checks.integer("walkers", walkers, max(4, 2 * len(names)))
+    team = [
+        Ensemble(log_probability, draw_start, walkers, stream)
+        for stream in np.random.SeedSequence(seed).spawn(ensembles)
+    ]
+    run = _Run(team, names, transform, effective_size, walkers)
+    with progress_bar(None, description, " steps") as bar:
+        try:
+            run.warm_up(max_steps // 2, bar)
+            sample = run.converge(max_steps, bar)
+        except KeyboardInterrupt:
+            if run.steps < MIN_STEPS // 2:
+                raise
+            sample = run.assess(interrupted=True)
+    if not sample.converged:
+        warn(sample.message)
+    return sample
+
+
+def draws_kept(effective_size: int, ensembles: int, walkers: int) -> int:
+    """The most draws, over all chains, that `sample_ensembles` returns."""
+    each = max(MIN_DRAWS_A_WALKER, 2 * math.ceil(effective_size / (ensembles * walkers)))
+    return each * ensembles * walkers
+
+
+class _Run:
+    """The ensembles in step with each other."""
+
+    def __init__(
+        self,
+        team: list[Ensemble],
+        names: Sequence[str],
+        transform: Callable[[Array], Array] | None,
+        effective_size: int,
+        walkers: int,
+    ) -> None:
+        self.team, self.names, self.transform, self.walkers = team, names, transform, walkers
+        self.target = max(effective_size, MIN_EFFECTIVE_A_WALKER * len(team) * walkers)
+        self.draws_a_walker = draws_kept(effective_size, len(team), walkers) // len(team) // walkers
+        self.warm_up_steps = 0
+
+    @property
+    def steps(self) -> int:
+        return self.team[-1].steps  # the last to move, should a step be interrupted
+
+    @property
+    def first_kept(self) -> int:
+        """The end of the warm-up or of the run's first third, whichever is later."""
+        return min(max(self.warm_up_steps, self.steps // 3), self.steps - MIN_STEPS // 2)
+
+    def advance(self, until: int, bar: Any) -> None:
+        while self.steps < until:
+            for ensemble in self.team:
+                ensemble.step()
+            bar.update()
+
+    def warm_up(self, limit: int, bar: Any) -> None:
+        """Tune and gather the walkers until no ensemble is still climbing."""
+        noise = 1 + 3 * math.sqrt(len(self.names) / self.walkers)
+        settled = 0
+        while settled < 2 and self.steps < limit:
+            before = np.array([ensemble.level for ensemble in self.team])
+            self.advance(min(self.steps + WARM_UP_STAGE, limit), bar)
+            self.warm_up_steps = self.steps
+            climbed = np.array([ensemble.level for ensemble in self.team]) - before
+            recalled = [ensemble.recall_stragglers() for ensemble in self.team]
+            settled = 0 if any(recalled) or climbed.max() > noise else settled + 1
+            for ensemble in self.team:
+                ensemble.tune(self.steps - WARM_UP_STAGE * (1 + settled) // 2)
+
+    def converge(self, limit: int, bar: Any) -> Sample:
+        until = self.steps + 4 * self.draws_a_walker
+        while True:
+            self.advance(min(until, limit), bar)
+            sample = self.assess()
+            if sample.converged or self.steps >= limit:
+                return sample
+            for ensemble in self.team:
+                ensemble.tune(self.first_kept)
+            until = math.ceil(GROWTH * self.steps)
+
+    def assess(self, interrupted: bool = False) -> Sample:
+        """Thin the run so far, and judge the very draws that would be returned."""
+        kept = np.array([self.thin(ensemble) for ensemble in self.team])
+        draws = kept.reshape(len(self.team), -1, len(self.names))
+        if self.transform is not None:
+            draws = self.transform(draws)
+        table = summarize(dict(zip(self.names, np.moveaxis(draws, -1, 0), strict=True)))
+        r_hat = table["r_hat"].fillna(np.inf)
+        size = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+        stuck = np.count_nonzero(np.ptp(kept, axis=(1, 3)).max(axis=-1) == 0)
+
+        faults = []
+        if r_hat.max() >= R_HAT_LIMIT:
+            faults.append(f"{r_hat.idxmax()} has R-hat {r_hat.max():.3f}, not under {R_HAT_LIMIT}")
+        if size.min() <= self.target:
+            faults.append(
+                f"{size.idxmin()} has effective size {size.min():,.0f}, not over {self.target:,}"
+            )
+        if stuck:
+            faults.append(f"{stuck} of the walkers never moved")
+        if interrupted:
+            message = "; ".join([f"interrupted after {self.steps:,} steps", *faults])
+        elif faults:
+            message = f"not converged in {self.steps:,} steps: {'; '.join(faults)}. Raise max_steps"
+        else:
+            message = (
+                f"converged in {self.steps:,} steps: R-hat at most {r_hat.max():.3f}, "
+                f"effective size at least {math.floor(size.min()):,}"
+            )
+        return Sample(draws, not (faults or interrupted), message, self.steps, self.walkers)
+
+    def thin(self, ensemble: Ensemble) -> Array:
+        """Evenly spaced positions over (half of the run, walker, draw, parameter)."""
+        length = self.steps - self.first_kept
+        count = min(self.draws_a_walker, length // 2 * 2)
+        chosen = self.first_kept + np.arange(1, count + 1) * length // count - 1
+        return ensemble.positions(chosen).reshape(2, count // 2, self.walkers, -1).swapaxes(1, 2)
