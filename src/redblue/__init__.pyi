@@ -10,6 +10,7 @@ from .commitment._commitment import Commitment as Commitment
 from .commitment._respond import respond as respond
 from .commitment._response import Response as Response
 from .data._activity import read_activity as read_activity
+from .data._ledger import left_out as left_out
 from .data._polls import read_polls as read_polls
 from .equilibrium._paths import simulate as simulate
 from .equilibrium._solution import Solution as Solution

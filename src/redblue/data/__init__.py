@@ -1,0 +1,1 @@
+"""Readers of poll tables and activity logs."""

@@ -1,0 +1,110 @@
+"""Rows of cells from delimited text and from workbooks, one at a time."""
+
+import csv
+import io
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from redblue.data._encoding import detect_encoding
+from redblue.data._files import File
+from redblue.data._header import SEARCHED_ROWS, find_header
+from redblue.data._ledger import Ledger
+from redblue.data._text import as_text, tidy
+
+Records = Iterator[list[str]]
+
+_ENCODING_SAMPLE = 4_000_000  # bytes
+
+
+def text_records(file: File, names: Sequence[str], encoding: str | None, ledger: Ledger) -> Records:
+    """The rows of a text file. An empty line is a row, so that rows keep their numbers."""
+    if encoding is None:
+        encoding, certain = detect_encoding(file.stream.read(_ENCODING_SAMPLE), names)
+        file.stream.seek(0)
+        if not certain:
+            ledger.note(f"The text is not UTF-8 and was read with encoding={encoding!r}.")
+    try:
+        text = io.TextIOWrapper(file.stream, encoding, newline="")
+    except LookupError:
+        raise ValueError(f"encoding={encoding!r} is not an encoding that Python knows") from None
+    try:
+        top = [line.lstrip("\ufeff") for line in itertools.islice(text, 2 * SEARCHED_ROWS)]
+        if any("\0" in line for line in top[:2]):
+            raise ValueError(f"{file.name} is not text. Save it as CSV or xlsx")
+        yield from _split(file.name, itertools.chain(top, text), _delimiter(top, names))
+    except UnicodeError:
+        raise ValueError(
+            f"{file.name} is not {encoding} throughout. Pass encoding=, for example 'cp1252', or "
+            "'latin-1', which takes any bytes"
+        ) from None
+
+
+def sheet_records(file: File) -> dict[str, Records]:
+    """The rows of each visible sheet of a workbook."""
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
+            book = openpyxl.load_workbook(file.stream, read_only=True, data_only=True)
+    except (KeyError, OSError, SyntaxError, TypeError) as error:
+        raise ValueError(f"{file.name} is a damaged workbook: {error}") from None
+    return {s.title: _sheet_rows(s) for s in book.worksheets if s.sheet_state == "visible"}
+
+
+def _sheet_rows(sheet: Any) -> Records:
+    sheet.reset_dimensions()  # some programs record a wrong size, which would cut rows off
+    for row in sheet.iter_rows(values_only=True):
+        yield [as_text(value) for value in row]
+
+
+def _delimiter(top: list[str], names: Sequence[str]) -> str:
+    """The delimiter that gives the most telling header, with rows of the same width under it."""
+
+    def merit(delimiter: str) -> tuple[int, float, int]:
+        try:
+            rows = list(csv.reader(top, delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            return -1, 0, 0
+        if (header := find_header(rows, names)) is None:
+            return -1, 0, 0
+        width = len(header.columns)
+        even = [len(row) == width for row in rows[header.end :] if any(map(tidy, row))]
+        evenness = sum(even) / max(len(even), 1)
+        if delimiter == " ":  # only as a last resort, since titles and dates hold spaces too
+            return header.known if evenness > 0.8 else -1, -1, 0
+        return header.known, evenness if width > 1 else 0.1, width
+
+    return max(",;\t| ", key=merit)
+
+
+def _split(name: str, source: Iterable[str], delimiter: str) -> Records:
+    """Split strictly, so that a quote left open cannot swallow the rows after it unseen."""
+    line, row = "", 0
+
+    def remembered() -> Iterator[str]:
+        nonlocal line
+        for line in source:  # noqa: UP028
+            yield line
+
+    lines = remembered()
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    while True:
+        done = reader.line_num
+        try:
+            for record in reader:
+                row, done = row + 1, reader.line_num
+                yield record
+            return
+        except csv.Error as error:
+            row += 1
+            if reader.line_num > done + 1 or "expected after" not in str(error):
+                raise ValueError(
+                    f"row {row} of {name} has a quote that is not closed, or a cell of over "
+                    f"{csv.field_size_limit():,} characters"
+                ) from None
+        # Text after a closing quote on the same line is harmless.
+        rest = itertools.chain([line], lines)
+        yield next(csv.reader(rest, delimiter=delimiter, skipinitialspace=True))

@@ -1,0 +1,184 @@
+"""Any source as a table of text that is read in chunks."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from redblue._checks import brief, suggestion
+from redblue.data._date_text import is_date
+from redblue.data._files import File, open_files
+from redblue.data._header import SEARCHED_ROWS, distinct_names, find_header
+from redblue.data._ledger import Ledger
+from redblue.data._records import Records, sheet_records, text_records
+from redblue.data._text import as_text, closest, listing, tidy
+
+_CHUNK_ROWS = 50_000
+_SAMPLE_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to open a source. ``names`` are words of the user's that the table should hold."""
+
+    names: Sequence[str]
+    encoding: str | None
+    sheet: str | None
+
+
+class Table:
+    """Named columns of text. Chunks and samples are DataFrames indexed by row number."""
+
+    name: str
+    columns: list[str]
+    sample: pd.DataFrame
+
+    def chunks(self, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
+        """Read these columns through, once."""
+        raise NotImplementedError
+
+    def column(self, name: Any, option: str) -> str:
+        """The one column that the user means by a name."""
+        if not isinstance(name, str | int):
+            raise TypeError(f"{option} must name a column, not {brief(name)}")
+        looseness, found = closest(str(name), self.columns)
+        if len(found) == 1 and looseness < 3:
+            return found[0]
+        raise ValueError(
+            f"{option}: {self.name} has no single column {name!r}."
+            f"{suggestion(name, self.columns)} Its columns are {listing(self.columns)}"
+        )
+
+    def cell(self, row: int, column: str, text: str) -> str:
+        """A cell as messages name it."""
+        return f"{brief(tidy(text))} in row {row} of {self.name}, column {column!r},"
+
+
+class FileTable(Table):
+    def __init__(self, name: str, records: Records, names: Sequence[str], ledger: Ledger) -> None:
+        top = list(itertools.islice(records, _SAMPLE_ROWS))
+        if (header := find_header(top, names)) is None:
+            if not any(tidy(cell) for row in top for cell in row):
+                raise ValueError(f"{name} is empty")
+            raise ValueError(f"{name} has no row of column names in its first {SEARCHED_ROWS} rows")
+        self.name, self.columns, self.known = name, header.columns, header.known
+        self._ledger, self._first_row = ledger, header.end + 1
+        self._titles = [i for i, row in enumerate(top[: header.start], 1) if any(row)]
+        self._top, self._rest = top[header.end :], records
+        self._widen()
+
+    @cached_property
+    def sample(self) -> pd.DataFrame:  # type: ignore[override]
+        return self._frame(enumerate(self._top, self._first_row), self.columns)
+
+    def chunks(self, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
+        self._ledger.leave_out(self.name, self._titles, "above the header", quiet=True)
+        numbered = enumerate(itertools.chain(self._top, self._rest), self._first_row)
+        for first in numbered:
+            rows = itertools.chain([first], itertools.islice(numbered, _CHUNK_ROWS - 1))
+            yield self._frame(rows, columns)
+
+    def _widen(self) -> None:
+        """Name the last columns if every row has them and the header does not."""
+        width = min((len(row) for row in self._top if any(row)), default=0)
+        if width > len(self.columns) and not any(row[-1] for row in self._top if row):
+            self.columns = distinct_names(self.columns + [""] * (width - len(self.columns)))
+
+    def _frame(self, rows: Iterator[tuple[int, list[str]]], columns: Sequence[str]) -> pd.DataFrame:
+        pick, width = itemgetter(*map(self.columns.index, columns)), len(self.columns)
+        numbers, cells = [], []
+        for number, row in rows:
+            if not (row and row[0].strip()) and not "".join(row).strip():
+                continue
+            numbers.append(number)
+            cells.append(pick(row if len(row) == width else self._fitted(number, row)))
+        values = np.array(cells, dtype=object).reshape(len(numbers), len(columns))
+        return pd.DataFrame(values, np.array(numbers, np.int64), list(columns), dtype=object)
+
+    def _fitted(self, number: int, row: list[str]) -> list[str]:
+        width = len(self.columns)
+        if "".join(row[width:]).strip() and any(map(is_date, row)):
+            raise ValueError(
+                f"row {number} of {self.name} has {len(row)} cells and the header {width}. "
+                "A cell that holds the delimiter needs quotes"
+            )
+        return (row + [""] * width)[:width]
+
+
+class FrameTable(Table):
+    def __init__(self, frame: pd.DataFrame | pd.Series, name: str) -> None:
+        if isinstance(frame, pd.Series):
+            frame = frame.to_frame("count" if frame.name is None else frame.name)
+        index = frame.index
+        numbered = index.dtype.kind in "iu"
+        self._rows = np.asarray(index if numbered and index.is_unique else range(len(index)))
+        if not numbered or index.name is not None:
+            unnamed = index.nlevels == 1 and index.name is None
+            frame = frame.rename_axis("index") if unnamed else frame
+            frame = frame.reset_index(drop=index.name in frame.columns, allow_duplicates=True)
+        labels = [label if isinstance(label, tuple) else (label,) for label in frame.columns]
+        self.name, self._frame = name, frame
+        self.columns = distinct_names([" ".join(dict.fromkeys(map(str, x))) for x in labels])
+        self.sample = self._text(slice(_SAMPLE_ROWS), self.columns)
+
+    def chunks(self, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
+        for start in range(0, len(self._rows), _CHUNK_ROWS):
+            yield self._text(slice(start, start + _CHUNK_ROWS), columns)
+
+    def _text(self, rows: slice, columns: Sequence[str]) -> pd.DataFrame:
+        cells = {c: _column_text(self._frame.iloc[rows, self.columns.index(c)]) for c in columns}
+        return pd.DataFrame(cells, self._rows[rows], dtype=object)
+
+
+@contextmanager
+def open_tables(
+    source: Any, options: Options, ledger: Ledger, frame_name: str = "the DataFrame"
+) -> Iterator[Iterator[Table]]:
+    """The table in a source, or the tables of a zip archive."""
+    if isinstance(source, pd.DataFrame | pd.Series):
+        yield iter([FrameTable(source, frame_name)])
+        return
+    with open_files(source) as files:
+        yield (_file_table(file, options, ledger) for file in files)
+
+
+def _file_table(file: File, options: Options, ledger: Ledger) -> Table:
+    if not file.is_workbook:
+        records = text_records(file, options.names, options.encoding, ledger)
+        return FileTable(file.name, records, options.names, ledger)
+    sheets = sheet_records(file)
+    if options.sheet is not None:
+        if len(found := closest(str(options.sheet), sheets)[1]) != 1:
+            raise ValueError(f"sheet must be one of {listing(sheets)}, not {options.sheet!r}")
+        return FileTable(file.name, sheets[found[0]], options.names, ledger)
+    tables = {}
+    for title, records in sheets.items():
+        try:
+            tables[title] = FileTable(file.name, records, options.names, ledger)
+        except ValueError:
+            continue
+    if not tables:
+        raise ValueError(f"{file.name} has no sheet with a row of column names")
+    best = max(tables, key=lambda title: tables[title].known)
+    if others := [title for title in tables if title != best and tables[title].known > 1]:
+        ledger.note(f"Read sheet={best!r} alone, and not {listing(others)}.")
+    return tables[best]
+
+
+def _column_text(column: pd.Series) -> np.ndarray:
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # cells that hold lists
+        codes, values = pd.factorize(column.map(str))
+    if isinstance(values, pd.DatetimeIndex):
+        texts = np.datetime_as_string(values.tz_localize(None).to_numpy(), "s").tolist()
+        texts = [text.removesuffix("T00:00:00") for text in texts]
+    else:
+        texts = [as_text(value) for value in values.to_numpy()]
+    return np.array([*texts, ""], dtype=object)[codes]

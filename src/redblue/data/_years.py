@@ -1,0 +1,70 @@
+"""Years for dates that have none, from the order of the rows."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+Integers = NDArray[np.int64]
+
+_YEAR = 366
+_NEAR = 45  # days: a row may be this far out of order without being a stray
+_CLEAR_GAP = 90  # days without a poll that show where an unsorted table's year begins
+
+
+def years_from_order(days: Integers, pollsters: list[str]) -> Integers | None:
+    """The year of each day of the year, counted from the latest, or None if there is no telling.
+
+    A table in order of date, either way, may cover any number of years. Any other is taken to
+    cover less than one.
+    """
+    changes = sum(a != b for a, b in pairwise(pollsters))
+    by_pollster = 0 < changes == len(set(pollsters)) - 1 and len(days) >= 2 * (changes + 1)
+    times = _follow_order(days)
+    if times is None or (by_pollster and np.ptp(times) >= _YEAR):
+        times = _within_a_year(days)
+    if times is None:
+        return None
+    years = (times - days) // _YEAR
+    return np.asarray(years - years[np.argmax(times)])
+
+
+def _shortest(steps: Integers) -> Integers:
+    return (steps + _YEAR // 2) % _YEAR - _YEAR // 2
+
+
+def _follow_order(days: Integers) -> Integers | None:
+    """Days on one unbroken scale, if the rows run one way but for a few strays."""
+    stray = np.zeros(len(days), dtype=bool)
+    stray[1:-1] = (abs(_shortest(days[2:] - days[:-2])) <= _NEAR) & (
+        np.minimum(abs(_shortest(days[1:-1] - days[:-2])), abs(_shortest(days[2:] - days[1:-1])))
+        > _NEAR
+    )
+    plain = np.diff(days[~stray])
+    if stray.mean() > 0.2:
+        return None
+    readings = []
+    for direction in (-1, 1):
+        steps = (direction * plain + _NEAR) % _YEAR - _NEAR
+        if -steps[steps < 0].sum() <= 0.7 * steps[steps > 0].sum():
+            readings.append(direction * steps)
+    if not readings:
+        return None
+    steps = min(readings, key=lambda reading: abs(reading).sum())
+    if abs(steps.sum()) >= _YEAR and np.mean(abs(steps) > 2 * _NEAR) > 0.2:
+        return None  # only long jumps make it look sorted
+    times = np.empty_like(days)
+    times[~stray] = days[0] + np.concatenate([[0], np.cumsum(steps)])
+    for i in np.flatnonzero(stray):
+        times[i] = times[i - 1] + _shortest(days[i] - days[i - 1])
+    return times
+
+
+def _within_a_year(days: Integers) -> Integers | None:
+    """Days on one scale that starts after the longest stretch without a poll."""
+    distinct = np.unique(days)
+    gaps = np.diff(distinct, prepend=distinct[-1] - _YEAR)
+    widest = int(np.argmax(gaps))
+    if gaps[widest] < (_CLEAR_GAP if widest else _NEAR):
+        return None
+    return np.asarray(days + _YEAR * (days < distinct[widest]))
