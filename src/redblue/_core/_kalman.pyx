@@ -15,7 +15,7 @@ import numpy as np
 from redblue._core._platform cimport BASELINE, avx2_void, simd_level
 
 cdef enum:
-    LANES = 16
+    LANES = 32  # gcc unrolls a loop of 16 or fewer, and then does not vectorise it
 
 cdef struct Model:
     double drift[3][LANES]
@@ -130,12 +130,11 @@ cdef inline void observe(
 
 cdef inline void tally(const Residual* residual, double* deviance, double* product) noexcept nogil:
     """Add an observation's deviance. Variances are multiplied, since logarithms are slow."""
-    cdef int lane
-    cdef double extreme = 0
+    cdef int lane, extreme = 0
     for lane in range(LANES):
         deviance[lane] += residual.error[lane] * residual.error[lane] * residual.precision[lane]
         product[lane] *= 2 * M_PI * residual.variance[lane]
-        extreme = 1 if (product[lane] < 1e-100) | (product[lane] > 1e100) else extreme
+        extreme |= (product[lane] < 1e-100) | (product[lane] > 1e100)
     if extreme:
         for lane in range(LANES):
             deviance[lane] += log(product[lane])

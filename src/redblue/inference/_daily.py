@@ -1,5 +1,6 @@
 """From polls and activity to one row a day."""
 
+import contextlib
 import datetime
 import warnings
 from collections.abc import Mapping
@@ -156,6 +157,8 @@ def _moment(name: str, date: Any) -> pd.Timestamp:
 
 def _parse(name: str, text: str) -> pd.Timestamp:
     """A date that can be read in only one way."""
+    with contextlib.suppress(ValueError):  # a hundred times faster than pandas' guessing
+        return pd.Timestamp(datetime.datetime.fromisoformat(text))
     orders = [False] if text[:4].isdecimal() else [False, True]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pandas remarks on the order that it chose

@@ -85,10 +85,10 @@ def parse_priors(model: str, text: str) -> dict[str, Prior]:
 
 
 def _checked(name: str, distribution: Any) -> Prior:
-    family: Any = getattr(distribution, "dist", None)
-    if not isinstance(family, stats.rv_continuous) or type(family) is not type(
-        getattr(stats, family.name, None)
-    ):
+    family = getattr(distribution, "dist", distribution)
+    namesake = getattr(stats, str(getattr(family, "name", "")), None)
+    frozen = family is not distribution
+    if not (frozen and isinstance(namesake, stats.rv_continuous) and type(family) is type(namesake)):
         raise TypeError(
             f"the prior of {name} must be a frozen continuous distribution of scipy.stats, such as "
             f"norm(0, 1) or lognorm(s=1, scale=0.05), not {_checks.brief(distribution)}"

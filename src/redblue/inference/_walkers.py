@@ -7,12 +7,13 @@ import emcee
 import numpy as np
 
 from redblue._types import Array
+from redblue.inference._mixture import StudentMixture
 
 LogProbability: TypeAlias = Callable[[Array], Array]
 DrawStart: TypeAlias = Callable[[np.random.Generator, int], Array]
 
 START_ATTEMPTS = 100
-DEGREES_OF_FREEDOM = 5
+MAX_COMPONENTS = 8
 
 
 class Ensemble:
@@ -63,18 +64,22 @@ class Ensemble:
 
     def tune(self, first: int) -> None:
         """Fit the independence move to the steps from ``first`` on."""
-        past = np.concatenate(self._history[first :: 1 + (self.steps - first) // 200])
+        walkers, dimensions = self._state.coords.shape
+        seen = walkers * (self.steps - first)
+        stride = 1 + seen // max(2000, 50 * dimensions**2)
+        past = np.concatenate(self._history[first::stride])
+        components = min(1 + seen // (30 * dimensions**2 + 500), MAX_COMPONENTS)
         # Differential evolution gives about 0.3 / dimensions independent draws a step.
-        poor = self._proposal is not None and self._move.acceptance < 0.3 / past.shape[1]
+        poor = self._proposal is not None and self._move.acceptance < 0.3 / dimensions
         try:
-            self._use(_StudentProposal(past), 0.2 if poor else 0.7)
+            self._use(StudentMixture.fit(past, components, self._rng), 0.2 if poor else 0.8)
         except np.linalg.LinAlgError:
             self._use(None, 0.0)
 
-    def _use(self, proposal: "_StudentProposal | None", share: float) -> None:
+    def _use(self, proposal: StudentMixture | None, share: float) -> None:
         """Go on with this share of independence moves, and differential evolution for the rest."""
         self._proposal, self._share = proposal, share
-        self._move = _CountedMove(proposal)
+        self._move = _CountedMove(proposal and proposal.propose)
         walkers, dimensions = self._state.coords.shape
         usual = 2.38 / np.sqrt(2 * dimensions)
         # A whole difference hops between modes, and a short one gets into narrow places.
@@ -137,21 +142,3 @@ class _CountedMove(emcee.moves.MHMove):
         self.tried += accepted.size
         self.taken += int(accepted.sum())
         return state, accepted
-
-
-class _StudentProposal:
-    """Fresh points from a multivariate t fitted to ``points``, wherever the walkers stand."""
-
-    def __init__(self, points: Array) -> None:
-        self._centre = points.mean(axis=0)
-        self._root = np.linalg.cholesky(np.atleast_2d(np.cov(points, rowvar=False))).T
-        self._inverse_root = np.linalg.inv(self._root)
-
-    def __call__(self, positions: Array, random: np.random.RandomState) -> tuple[Array, Array]:
-        walkers, dimensions = positions.shape
-        spread = np.sqrt(DEGREES_OF_FREEDOM / random.chisquare(DEGREES_OF_FREEDOM, (walkers, 1)))
-        new = random.standard_normal(positions.shape) * spread
-        old = (positions - self._centre) @ self._inverse_root
-        new_depth, old_depth = (DEGREES_OF_FREEDOM + (z * z).sum(axis=1) for z in (new, old))
-        log_ratio = (DEGREES_OF_FREEDOM + dimensions) / 2 * np.log(new_depth / old_depth)
-        return self._centre + new @ self._root, log_ratio
