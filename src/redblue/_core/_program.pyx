@@ -1,12 +1,17 @@
 """A stack machine that evaluates a function of (x, t) on blocks of points without the GIL."""
 
-from libc.math cimport M_SQRT1_2, NAN, cos, erf, exp, fabs, log, pow, sin, sqrt, tanh
+from libc cimport math as libm
+from libc.math cimport M_SQRT1_2, NAN, fabs, sqrt
+
+from redblue._core._platform cimport AVX2, AVX512, avx2_void, avx512_void, simd_level
+from redblue._core._vector_math cimport MAX_ANGLE, cos, erf, exp, log, sin, tanh
 
 import numpy as np
 
 cdef enum:
-    BLOCK = 64
+    BLOCK = 256
     DEPTH = 128
+    POOL = 64 * DEPTH  # the stack's size; a deep program gets shorter blocks
     TERMS = 33  # the most Chebyshev terms of a table, in either direction
 
 cpdef enum Operation:
@@ -16,6 +21,11 @@ cpdef enum Operation:
     ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MINIMUM, MAXIMUM, LESS, LESS_EQUAL, EQUAL
 
 MAX_DEPTH = DEPTH
+
+# An entry of the stack. What does not depend on x is worked out once, as a number.
+cdef struct Operand:
+    const double* values  # NULL for a number
+    double number
 
 
 cdef class Program:
@@ -52,13 +62,14 @@ cdef class Program:
 cdef void evaluate(
     const Code* code, const double* x, Py_ssize_t count, double t, double* out
 ) noexcept nogil:
-    cdef Py_ssize_t start = 0
     if code.instructions[0] == Operation.CALLBACK:
         call_back(code, x, count, t, out)
-        return
-    while start < count:
-        run_block(code, x + start, <int> min(count - start, BLOCK), t, out + start)
-        start += BLOCK
+    elif simd_level() == AVX512:
+        run_avx512(code, x, count, t, out)
+    elif simd_level() == AVX2:
+        run_avx2(code, x, count, t, out)
+    else:
+        run(code, x, count, t, out)
 
 
 cdef void call_back(
@@ -75,37 +86,82 @@ cdef void call_back(
     values[:] = NAN
 
 
-cdef inline void run_block(
-    const Code* code, const double* x, int count, double t, double* out
+cdef avx2_void run_avx2(
+    const Code* code, const double* x, Py_ssize_t count, double t, double* out
 ) noexcept nogil:
-    cdef double[DEPTH][BLOCK] stack
+    run(code, x, count, t, out)
+
+
+cdef avx512_void run_avx512(
+    const Code* code, const double* x, Py_ssize_t count, double t, double* out
+) noexcept nogil:
+    run(code, x, count, t, out)
+
+
+cdef inline void run(
+    const Code* code, const double* x, Py_ssize_t count, double t, double* out
+) noexcept nogil:
+    cdef double[POOL + 8] memory
+    cdef double* pool = <double*> ((<size_t> &memory[0] + 63) & ~(<size_t> 63))
+    # A program of n steps holds at most (n + 1) / 2 entries.
+    cdef int width = BLOCK if code.length < 2 * POOL // BLOCK else POOL // DEPTH
+    cdef Py_ssize_t start = 0
+    while start < count:
+        run_block(code, x + start, <int> min(count - start, width), t, pool, width, out + start)
+        start += width
+
+
+cdef inline void run_block(
+    const Code* code, const double* x, int count, double t, double* pool, int width, double* out
+) noexcept nogil:
+    cdef Operand[DEPTH] stack
+    cdef Operand* a
     cdef const double* constants
+    cdef double* target
     cdef int step, operation, i, top = -1
+    cdef bint varies
     for step in range(code.length):
         operation = code.instructions[2 * step]
         constants = code.constants + code.instructions[2 * step + 1]
-        if operation >= <int> Operation.ADD:
-            top -= 1
-            combine(operation, stack[top], stack[top + 1], count)
-        elif operation >= <int> Operation.NEGATE:
-            transform(operation, constants, stack[top], count)
+        top += (operation < <int> Operation.NEGATE) - (operation >= <int> Operation.ADD)
+        a = &stack[top]
+        target = out if step == code.length - 1 else pool + top * width
+        if operation == Operation.X:
+            a.values = x
+        elif operation == Operation.CONSTANT or operation == Operation.T:
+            a.values = NULL
+            a.number = t if operation == Operation.T else constants[0]
+        elif operation == Operation.TABLE:
+            look_up(constants, x, count, t, pool + top * width)
+            a.values = pool + top * width
         else:
-            top += 1
-            if operation == Operation.TABLE:
-                look_up(constants, x, count, t, stack[top])
-            elif operation == Operation.X:
-                for i in range(count):
-                    stack[top][i] = x[i]
+            varies = a.values != NULL or (operation >= <int> Operation.ADD and a[1].values != NULL)
+            if operation >= <int> Operation.ADD:
+                combine(
+                    operation, a[0], a[1], count if varies else 1, target if varies else &a.number
+                )
             else:
-                for i in range(count):
-                    stack[top][i] = t if operation == Operation.T else constants[0]
+                transform(
+                    operation, constants, a.values if varies else &a.number,
+                    count if varies else 1, target if varies else &a.number,
+                )
+            a.values = target if varies else NULL
+    if stack[0].values == NULL:
+        fill(stack[0].number, count, out)
+    elif stack[0].values != out:
+        for i in range(count):
+            out[i] = stack[0].values[i]
+
+
+cdef inline void fill(double number, int count, double* out) noexcept nogil:
+    cdef int i
     for i in range(count):
-        out[i] = stack[0][i]
+        out[i] = number
 
 
 cdef inline double indicator(bint holds, double a, double b) noexcept nogil:
     """0 or 1, but NaN stays NaN so that it is reported."""
-    return NAN if a != a or b != b else (1.0 if holds else 0.0)
+    return a if a != a else (b if b != b else (1.0 if holds else 0.0))
 
 
 cdef inline double sign(double a) noexcept nogil:
@@ -113,91 +169,154 @@ cdef inline double sign(double a) noexcept nogil:
 
 
 cdef inline void transform(
-    int operation, const double* constants, double* a, int count
+    int operation, const double* constants, const double* a, int count, double* out
 ) noexcept nogil:
     cdef int i
     if operation == Operation.NEGATE:
         for i in range(count):
-            a[i] = -a[i]
+            out[i] = -a[i]
     elif operation == Operation.SQUARE:
         for i in range(count):
-            a[i] = a[i] * a[i]
+            out[i] = a[i] * a[i]
     elif operation == Operation.ABS:
         for i in range(count):
-            a[i] = fabs(a[i])
+            out[i] = fabs(a[i])
     elif operation == Operation.SQRT:
         for i in range(count):
-            a[i] = sqrt(a[i])
+            out[i] = sqrt(a[i])
     elif operation == Operation.EXP:
         for i in range(count):
-            a[i] = exp(a[i])
+            out[i] = exp(a[i])
     elif operation == Operation.LOG:
         for i in range(count):
-            a[i] = log(a[i])
-    elif operation == Operation.SIN:
-        for i in range(count):
-            a[i] = sin(a[i])
-    elif operation == Operation.COS:
-        for i in range(count):
-            a[i] = cos(a[i])
+            out[i] = log(a[i])
     elif operation == Operation.TANH:
         for i in range(count):
-            a[i] = tanh(a[i])
-    elif operation == Operation.ERF:
+            out[i] = tanh(a[i])
+    elif operation == Operation.ERF or operation == Operation.NORMAL_STEP:
         for i in range(count):
-            a[i] = erf(a[i])
+            out[i] = erf(a[i] * (1.0 if operation == Operation.ERF else M_SQRT1_2))
     elif operation == Operation.LOGISTIC:
         for i in range(count):
-            a[i] = 1.0 / (1.0 + exp(-a[i]))
+            out[i] = 1.0 / (1.0 + exp(-a[i]))
     elif operation == Operation.SIGN:
         for i in range(count):
-            a[i] = sign(a[i])
+            out[i] = sign(a[i])
     elif operation == Operation.HEAVISIDE:
         for i in range(count):
-            a[i] = 0.5 + 0.5 * sign(a[i])
-    elif operation == Operation.NORMAL_STEP:
-        for i in range(count):
-            a[i] = erf(a[i] * M_SQRT1_2)
+            out[i] = 0.5 + 0.5 * sign(a[i])
+    elif operation == Operation.LEGENDRE:
+        legendre(constants + 1, <int> constants[0], a, count, out)
     else:
-        legendre(constants + 1, <int> constants[0], a, count)
+        wave(operation == Operation.SIN, a, count, out)
 
 
-cdef inline void combine(int operation, double* a, const double* b, int count) noexcept nogil:
+cdef inline void wave(bint odd, const double* a, int count, double* out) noexcept nogil:
+    cdef Py_ssize_t large = 0
     cdef int i
+    for i in range(count):
+        large += 1 if fabs(a[i]) > MAX_ANGLE else 0
+    if large:
+        for i in range(count):
+            if fabs(a[i]) > MAX_ANGLE:
+                out[i] = libm.sin(a[i]) if odd else libm.cos(a[i])
+            else:
+                out[i] = sin(a[i]) if odd else cos(a[i])
+    elif odd:
+        for i in range(count):
+            out[i] = sin(a[i])
+    else:
+        for i in range(count):
+            out[i] = cos(a[i])
+
+
+cdef inline void combine(
+    int operation, Operand left, Operand right, int count, double* out
+) noexcept nogil:
+    cdef double[2][BLOCK] repeated
+    cdef const double* a = left.values
+    cdef const double* b = right.values
+    cdef int i
+    if a != NULL and b == NULL and with_number(operation, a, right.number, count, out):
+        return
+    if a == NULL and b != NULL and (operation == Operation.ADD or operation == Operation.MULTIPLY):
+        with_number(operation, b, left.number, count, out)
+        return
+    if a == NULL:
+        fill(left.number, count, repeated[0])
+        a = repeated[0]
+    if b == NULL:
+        fill(right.number, count, repeated[1])
+        b = repeated[1]
     if operation == Operation.ADD:
         for i in range(count):
-            a[i] += b[i]
+            out[i] = a[i] + b[i]
     elif operation == Operation.SUBTRACT:
         for i in range(count):
-            a[i] -= b[i]
+            out[i] = a[i] - b[i]
     elif operation == Operation.MULTIPLY:
         for i in range(count):
-            a[i] *= b[i]
+            out[i] = a[i] * b[i]
     elif operation == Operation.DIVIDE:
         for i in range(count):
-            a[i] /= b[i]
+            out[i] = a[i] / b[i]
     elif operation == Operation.POWER:
         for i in range(count):
-            a[i] = pow(a[i], b[i])
+            out[i] = libm.pow(a[i], b[i])
     elif operation == Operation.MINIMUM:
         for i in range(count):
-            a[i] = a[i] if a[i] < b[i] or a[i] != a[i] else b[i]
+            out[i] = a[i] if (a[i] < b[i]) | (a[i] != a[i]) else b[i]
     elif operation == Operation.MAXIMUM:
         for i in range(count):
-            a[i] = a[i] if a[i] > b[i] or a[i] != a[i] else b[i]
+            out[i] = a[i] if (a[i] > b[i]) | (a[i] != a[i]) else b[i]
     elif operation == Operation.LESS:
         for i in range(count):
-            a[i] = indicator(a[i] < b[i], a[i], b[i])
+            out[i] = indicator(a[i] < b[i], a[i], b[i])
     elif operation == Operation.LESS_EQUAL:
         for i in range(count):
-            a[i] = indicator(a[i] <= b[i], a[i], b[i])
+            out[i] = indicator(a[i] <= b[i], a[i], b[i])
     else:
         for i in range(count):
-            a[i] = indicator(a[i] == b[i], a[i], b[i])
+            out[i] = indicator(a[i] == b[i], a[i], b[i])
 
 
-cdef inline void legendre(const double* weights, int degree, double* s, int count) noexcept nogil:
-    """Replace s by the sum of weights[k - 1] P_k(s), by Clenshaw's recurrence."""
+cdef inline bint with_number(
+    int operation, const double* a, double b, int count, double* out
+) noexcept nogil:
+    """Take a short cut for a number on the right, if there is one."""
+    cdef int i, power
+    if operation == Operation.SUBTRACT:
+        operation, b = Operation.ADD, -b
+    elif operation == Operation.DIVIDE and (b == 2 or b == 4 or b == 8):  # exact reciprocals
+        operation, b = Operation.MULTIPLY, 1.0 / b
+    if operation == Operation.ADD:
+        for i in range(count):
+            out[i] = a[i] + b
+    elif operation == Operation.MULTIPLY:
+        for i in range(count):
+            out[i] = a[i] * b
+    elif operation == Operation.POWER and 0 <= b < 8 and b == <int> b:
+        power = <int> b
+        for i in range(count):
+            out[i] = small_power(a[i], power)
+    else:
+        return False
+    return True
+
+
+cdef inline double small_power(double a, int power) noexcept nogil:
+    cdef double square = a * a
+    return (
+        (a if power & 1 else 1.0)
+        * (square if power & 2 else 1.0)
+        * (square * square if power & 4 else 1.0)
+    )
+
+
+cdef inline void legendre(
+    const double* weights, int degree, const double* s, int count, double* out
+) noexcept nogil:
+    """The sum of weights[k - 1] P_k(s), by Clenshaw's recurrence."""
     cdef double[BLOCK] current, later
     cdef double weight, rise, fall, term
     cdef int i, k
@@ -211,7 +330,7 @@ cdef inline void legendre(const double* weights, int degree, double* s, int coun
             later[i] = current[i]
             current[i] = term
     for i in range(count):
-        s[i] = current[i]
+        out[i] = current[i]
 
 
 cdef inline int piece_of(const double* edges, int pieces, double x) noexcept nogil:
@@ -223,15 +342,26 @@ cdef inline int piece_of(const double* edges, int pieces, double x) noexcept nog
     return low
 
 
-cdef inline double chebyshev(
-    const double* series, int terms, const double* edges, double x
-) noexcept nogil:
-    cdef double s = min(max((2.0 * x - edges[0] - edges[1]) / (edges[1] - edges[0]), -1.0), 1.0)
-    cdef double current = 0.0, later = 0.0
-    cdef int k
+cdef inline double position(const double* edges, double x) noexcept nogil:
+    """x mapped from its piece onto [-1, 1]."""
+    cdef double s = (2.0 * x - edges[0] - edges[1]) / (edges[1] - edges[0])
+    return -1.0 if s < -1.0 else (1.0 if s > 1.0 else s)
+
+
+cdef inline void chebyshev(const double* series, int terms, double* s, int count) noexcept nogil:
+    """Replace s by the series' sum there, by Clenshaw's recurrence."""
+    cdef double[BLOCK] current, later
+    cdef double term
+    cdef int i, k
+    for i in range(count):
+        current[i] = later[i] = 0.0
     for k in range(terms - 1, 0, -1):
-        current, later = series[k] - later + 2.0 * s * current, current
-    return series[0] - later + s * current
+        for i in range(count):
+            term = series[k] - later[i] + 2.0 * s[i] * current[i]
+            later[i] = current[i]
+            current[i] = term
+    for i in range(count):
+        s[i] = series[0] - later[i] + s[i] * current[i]
 
 
 cdef inline void look_up(
@@ -248,18 +378,41 @@ cdef inline void look_up(
     cdef const double* edges = time_edges + spans + 1
     cdef int span = piece_of(time_edges, spans, t), size = terms * time_terms
     cdef const double* coefficients = edges + pieces + 1 + span * pieces * size
-    cdef double[TERMS] series
-    cdef int i, k, piece, side, sides, loaded = -1
+    cdef double[TERMS] series, in_time
+    cdef double[BLOCK] s
+    cdef int[2 * BLOCK] point, piece  # what is still to do; a point on an edge is there twice
+    cdef int[BLOCK + 1] chosen
+    cdef double moment = position(time_edges + span, t), total
+    cdef int i, j, k, taken, kept, current, waiting = count
+    in_time[0], in_time[1] = 1.0, moment
+    for k in range(2, time_terms):
+        in_time[k] = 2.0 * moment * in_time[k - 1] - in_time[k - 2]
     for i in range(count):
-        piece = piece_of(edges, pieces, x[i])
-        sides = 2 if piece and x[i] == edges[piece] else 1
-        out[i] = 0.0
-        for side in range(piece - sides + 1, piece + 1):
-            if side != loaded:
-                loaded = side
-                for k in range(terms):
-                    series[k] = chebyshev(
-                        coefficients + side * size + k * time_terms, time_terms,
-                        time_edges + span, t,
-                    )
-            out[i] += chebyshev(series, terms, edges + side, x[i]) / sides
+        point[i], piece[i], out[i] = i, piece_of(edges, pieces, x[i]), 0.0
+        if x[i] == edges[piece[i]] and piece[i]:
+            point[waiting], piece[waiting] = i, piece[i] - 1
+            waiting += 1
+    # The points of one piece share its series, so they are gathered and summed together.
+    while waiting:
+        current, taken, kept = piece[0], 0, 0
+        for i in range(waiting):
+            j, k = point[i], piece[i]
+            chosen[taken], point[kept], piece[kept] = j, j, k
+            taken += k == current
+            kept += k != current
+        waiting = kept
+        for k in range(terms):
+            total = 0.0
+            for j in range(time_terms):
+                total += coefficients[current * size + k * time_terms + j] * in_time[j]
+            series[k] = total
+        for i in range(taken):
+            s[i] = position(edges + current, x[chosen[i]])
+        chebyshev(series, terms, s, taken)
+        for i in range(taken):
+            j = chosen[i]
+            if (x[j] == edges[current] and current) or (
+                x[j] == edges[current + 1] and current + 1 < pieces
+            ):
+                s[i] /= 2.0
+            out[j] += s[i]
