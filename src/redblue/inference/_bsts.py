@@ -90,7 +90,7 @@ def fit_bsts(
         "lower effective_size or shorten the window",
     )
 
-    space = StateSpace(data, chosen)
+    space = StateSpace.of(data, chosen)
     sample = sample_ensembles(
         space.log_posterior,
         space.draw_scores,

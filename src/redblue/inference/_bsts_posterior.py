@@ -1,16 +1,28 @@
 """The result of `fit_bsts`."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
+from scipy import special
 
+from redblue import _checks
+from redblue._progress import progress_bar
 from redblue._storage import Stored
+from redblue._types import Array
+from redblue._warnings import warn
 from redblue.inference._diagnostics import summarize
+from redblue.inference._prequential import log_predictive_densities
 from redblue.inference._priors import INITIAL, Prior, dump_priors, parse_priors
-from redblue.inference._state_space import STATES
+from redblue.inference._state_space import SERIES, STATES, StateSpace
 
+SCORE_RUNS = 4
+# Keys that set these random streams apart from each other and from those of the fit.
+_PREDICTIVE, _SCORE = 1, 2
 _DATA = ["share", "polls", "activity", "scaled_activity"]
 
 
@@ -58,6 +70,137 @@ class BSTSPosterior(Stored):
         """One row a parameter: mean, sd, 5%, 95%, r_hat, ess_bulk and ess_tail."""
         return summarize({name: self.draws[name].values for name in self._names})
 
+    def prior_shift(self) -> pd.DataFrame:
+        """How far the data moved each parameter from its prior.
+
+        Returns
+        -------
+        DataFrame
+            One row a parameter, with ``prior_median`` and ``posterior_median``. On the scale where
+            the prior is a standard normal, ``shift`` is the posterior mean and ``contraction`` is
+            1 minus the posterior variance. Both are near 0 if the data said nothing.
+        """
+        rows = {}
+        for name in self._names:
+            prior, values = self._priors[name], self.draws[name].values
+            scores = prior.to_score(values)
+            rows[name] = {
+                "prior_median": prior.distribution.median(),
+                "posterior_median": np.median(values),
+                "shift": scores.mean(),
+                "contraction": 1 - scores.var(ddof=1),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index")
+
+    def predictive(self, seed: int | np.random.Generator | None = None) -> xr.Dataset:
+        """Posterior predictive draws: new data for every day, from each draw of the states.
+
+        Parameters
+        ----------
+        seed : int or Generator, optional
+            By default the fit's, so that a result always gives the same draws.
+
+        Returns
+        -------
+        Dataset
+            ``share``, ``scaled_activity`` and ``activity`` over ``chain``, ``draw`` and ``day``.
+            The model's noise is normal, so activity can be negative.
+        """
+        rng = np.random.default_rng(
+            [self.seed if seed is None else _checks.seed(seed), _PREDICTIVE]
+        )
+        state, effort = self.draws["state"], self.draws["effort_red"]
+        logit = state + self.draws["sigma_poll"] * state.copy(data=rng.standard_normal(state.shape))
+        noise = effort.copy(data=rng.standard_normal(effort.shape))
+        scaled = effort + self.draws["sigma_activity"] * noise
+        return xr.Dataset(
+            {
+                "share": special.expit(logit),
+                "activity": self._unscale(scaled),
+                "scaled_activity": scaled,
+            }
+        )
+
+    def surprises(self, count: int | None = 5) -> pd.DataFrame:
+        """The observations that lie furthest from what those before them predict.
+
+        The parameters come from the whole fit.
+
+        Parameters
+        ----------
+        count : int or None
+            How many to list, the most surprising first. None lists all.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``day``: the ``series`` (``"poll"`` or ``"activity"``), its ``observed`` and
+            ``expected`` share or count, the signed normal score ``z`` of the observation in its
+            predictive distribution, and the two-sided ``p_value``.
+        """
+        count = None if count is None else _checks.integer("count", count, 1)
+        parameters = np.stack([self.draws[name].values for name in self._names], axis=-1)
+        expected, z = self._space.surprise(parameters)
+        in_units = [special.expit(expected[:, 0]), self._unscale(expected[:, 1])]
+        table = pd.DataFrame(
+            {
+                "series": SERIES * len(z),
+                "observed": np.column_stack([self.data["share"], self.data["activity"]]).ravel(),
+                "expected": np.column_stack(in_units).ravel(),
+                "z": z.ravel(),
+                "p_value": 2 * special.ndtr(-np.abs(z.ravel())),
+            },
+            index=self.data.indexes["day"].repeat(len(SERIES)),
+        ).dropna()
+        return table.sort_values("z", key=np.abs, ascending=False, kind="stable").iloc[:count]
+
+    def score(self, *, daily: bool = False) -> pd.DataFrame:
+        """The one-step-ahead score, to compare models or priors on the same data. Higher is better.
+
+        It is the log-density of each logit share and scaled activity given only the observations
+        before it, with both states and parameters integrated out. The total is the log marginal
+        likelihood, so the difference between two fits is a log Bayes factor.
+
+        Parameters
+        ----------
+        daily : bool
+            Give each day's ``poll`` and ``activity`` terms instead of their sums.
+
+        Returns
+        -------
+        DataFrame
+            Rows ``poll``, ``activity`` and ``total``; columns ``score``, its Monte Carlo standard
+            ``error``, and the number of ``observations``.
+        """
+        runs = self._score_runs
+        if daily:
+            return pd.DataFrame(runs.mean(axis=0), self.data.indexes["day"], list(SERIES))
+        sums = pd.DataFrame(np.nansum(runs, axis=1), columns=list(SERIES))
+        sums["total"] = sums.sum(axis=1)
+        counts = np.isfinite(runs[0]).sum(axis=0)
+        if (error := sums["total"].sem()) > 1:
+            warn(f"the score is uncertain by about {error:.2g}: its independent runs disagree")
+        return pd.DataFrame(
+            {"score": sums.mean(), "error": sums.sem(), "observations": [*counts, counts.sum()]}
+        )
+
+    def log_likelihood(self, **parameters: ArrayLike) -> Array | float:
+        """The exact log-density of the logit shares and scaled activity, given the parameters.
+
+        Every parameter of the model is needed, by name. Arrays broadcast.
+        """
+        if set(parameters) != set(self._names):
+            raise TypeError(
+                f"log_likelihood of the {self.model} model takes exactly {', '.join(self._names)}; "
+                f"it was given {', '.join(parameters) or 'nothing'}"
+            )
+        columns = [
+            _checks.array(name, parameters[name], 0 if name.startswith("sigma") else -np.inf)
+            for name in self._names
+        ]
+        points = np.stack(np.broadcast_arrays(*columns), axis=-1)
+        return self._space.log_likelihood(points).reshape(points.shape[:-1])[()]
+
     def __repr__(self) -> str:
         days = self.data.indexes["day"]
         return (
@@ -68,6 +211,25 @@ class BSTSPosterior(Stored):
     @property
     def _names(self) -> list[str]:
         return [name for name in self._priors if name not in INITIAL]
+
+    @cached_property
+    def _space(self) -> StateSpace:
+        return StateSpace.of(self.data, self._priors)
+
+    @cached_property
+    def _score_runs(self) -> Array:
+        """Log predictive densities over (independent run, day, series)."""
+        runs = []
+        with progress_bar(SCORE_RUNS, "score", " runs") as bar:
+            for rng in np.random.default_rng([self.seed, _SCORE]).spawn(SCORE_RUNS):
+                runs.append(log_predictive_densities(self._space, rng))
+                bar.update()
+        return np.array(runs)
+
+    def _unscale(self, scaled: Any) -> Any:
+        """From scaled activity back to counts."""
+        low, high = np.nanmin(self.data["activity"]), np.nanmax(self.data["activity"])
+        return low + scaled * ((high - low) / np.nanmax(self.data["scaled_activity"]))
 
     def _to_dataset(self) -> xr.Dataset:
         return self.draws.assign(self.data.data_vars).assign_attrs(

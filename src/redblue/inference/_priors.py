@@ -59,6 +59,11 @@ class Prior:
             return np.asarray(values)
         return self.arguments["loc"] + self.arguments["scale"] * standard
 
+    def to_score(self, values: Array) -> Array:
+        """The inverse of `from_score`."""
+        below, above = self.distribution.logcdf(values), self.distribution.logsf(values)
+        return np.copysign(special.ndtri_exp(np.minimum(below, above)), below - above)
+
 
 def choose_priors(model: str, changes: Mapping[str, Any] | None) -> dict[str, Prior]:
     """The model's parameters and then the first day's states, each with its prior."""
@@ -88,7 +93,9 @@ def _checked(name: str, distribution: Any) -> Prior:
     family = getattr(distribution, "dist", distribution)
     namesake = getattr(stats, str(getattr(family, "name", "")), None)
     frozen = family is not distribution
-    if not (frozen and isinstance(namesake, stats.rv_continuous) and type(family) is type(namesake)):
+    if not (
+        frozen and isinstance(namesake, stats.rv_continuous) and type(family) is type(namesake)
+    ):
         raise TypeError(
             f"the prior of {name} must be a frozen continuous distribution of scipy.stats, such as "
             f"norm(0, 1) or lognorm(s=1, scale=0.05), not {_checks.brief(distribution)}"

@@ -1,0 +1,134 @@
+"""Figures of the structural time series, and traces of any sampler's draws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import special
+
+from redblue import _checks
+from redblue.inference._bsts_posterior import BSTSPosterior
+from redblue.plots._style import GREY, LINES, RED, AxesLike, panels, plain
+
+MAX_TRACES = 64
+_ABOVE: dict[str, Any] = {
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1),
+    "ncols": 4,
+    "frameon": False,
+    "borderaxespad": 0,
+    "fontsize": "small",
+}
+
+
+def bsts(posterior: BSTSPosterior, axes: AxesLike = None, *, interval: float = 0.9) -> Figure:
+    """The race against the polls, both efforts, and the activity against its prediction.
+
+    Parameters
+    ----------
+    posterior : BSTSPosterior
+    axes : three Axes, optional
+    interval : float
+        The probability inside each band. Lines are posterior means, the race's on the logit scale.
+    """
+    _checks.instance("posterior", posterior, BSTSPosterior)
+    if not 0 < _checks.number("interval", interval) < 1:
+        raise ValueError(f"interval must be between 0 and 1, not {interval:g}")
+    figure, (race, efforts, activity) = panels(axes, 3, size=(7.0, 2.3))
+    draws, data, days = posterior.draws, posterior.data, posterior.data["day"].values
+    band = f"{100 * interval:g}%"
+
+    percent = 100 * special.expit(_spread(draws["state"], interval))
+    _ribbon(race, days, percent, f"latent state, {band} band", color=GREY)
+    race.plot(days, 100 * data["share"], "k.", markersize=4, label="polls")
+    race.axhline(50, color=GREY, linewidth=0.5, linestyle=":")
+    race.set_ylabel("B's two-way share (%)")
+
+    for side, style in LINES.items():
+        spread = _spread(draws[f"effort_{side}"], interval)
+        _ribbon(efforts, days, spread, f"{side.title()}, {band} band", **style)
+    efforts.set_ylabel("effort (sd of activity)")
+
+    predicted = _spread(posterior.predictive()["activity"], interval)
+    _ribbon(activity, days, predicted, f"posterior predictive, {band} band", color=RED)
+    activity.plot(days, data["activity"], "k.-", markersize=3, linewidth=0.5, label="observed")
+    activity.set(xlabel="date", ylabel="activity (count a day)")
+
+    for letter, panel in zip("ABC", (race, efforts, activity), strict=True):
+        locator = dates.AutoDateLocator(minticks=2, maxticks=9)
+        panel.xaxis.set_major_locator(locator)
+        panel.xaxis.set_major_formatter(
+            dates.ConciseDateFormatter(locator, show_offset=panel is activity)
+        )
+        panel.set_xlim(days[0], days[-1])
+        panel.set_title(letter, loc="left", fontweight="bold")
+        panel.legend(**_ABOVE)
+    return figure
+
+
+def traces(result: Any, axes: AxesLike = None, *, names: Sequence[str] | None = None) -> Figure:
+    """Each parameter's draws and their histogram, chain by chain.
+
+    Parameters
+    ----------
+    result : a result with ``.draws``, or a Dataset over ``chain`` and ``draw``
+    axes : Axes, optional
+        Two for each parameter, row by row.
+    names : str or sequence of str, optional
+        The variables to show, one row for each element. By default, all that are not time series.
+    """
+    draws = getattr(result, "draws", result)
+    if not (isinstance(draws, xr.Dataset) and {"chain", "draw"} <= set(draws.dims)):
+        raise TypeError(f"result must have draws over chain and draw, not {_checks.brief(result)}")
+    rows = _scalars(draws, names)
+    figure, flat = panels(axes, len(rows), 2, size=(3.8, 1.35))
+    for (label, values), trace, histogram in zip(rows.items(), flat[::2], flat[1::2], strict=True):
+        edges = np.histogram_bin_edges(values, 40).tolist()
+        for chain, chain_draws in zip(draws["chain"].values, values, strict=True):
+            trace.plot(chain_draws, linewidth=0.3, alpha=0.7, rasterized=True)
+            histogram.hist(chain_draws, edges, histtype="step", label=plain(f"chain {chain}"))
+        trace.set_ylabel(plain(label), fontsize="small")
+        trace.margins(x=0)
+        histogram.set_ylabel("draws", fontsize="small")
+    flat[-2].set_xlabel("draw")
+    flat[-1].set_xlabel("value")
+    flat[1].legend(**_ABOVE, columnspacing=0.8, handlelength=1)
+    return figure
+
+
+def _spread(draws: xr.DataArray, interval: float) -> np.ndarray:
+    """The lower edge, mean and upper edge on each day."""
+    flat = draws.values.reshape(-1, draws.sizes["day"])
+    low, high = np.quantile(flat, [0.5 - interval / 2, 0.5 + interval / 2], axis=0)
+    return np.array([low, flat.mean(axis=0), high])
+
+
+def _ribbon(panel: Axes, days: np.ndarray, spread: np.ndarray, label: str, **style: Any) -> None:
+    low, mean, high = spread
+    panel.fill_between(days, low, high, color=style["color"], alpha=0.18, linewidth=0)
+    panel.plot(days, np.column_stack([low, high]), linewidth=0.4, **style)
+    panel.plot(days, mean, label=label, **style)
+
+
+def _scalars(draws: xr.Dataset, names: Sequence[str] | None) -> dict[str, np.ndarray]:
+    """Draws over (chain, draw) by label, with one entry for each element of an array."""
+    sampled = [str(name) for name in draws if {"chain", "draw"} <= set(draws[name].dims)]
+    if names is None:
+        names = [name for name in sampled if not {"day", "t"} & set(draws[name].dims)]
+    rows = {}
+    for name in [names] if isinstance(names, str) else names:
+        variable = draws[_checks.choice("names", name, sampled)].transpose(..., "chain", "draw")
+        labels = [variable[dimension].to_index().astype(str) for dimension in variable.dims[:-2]]
+        for place in np.ndindex(variable.shape[:-2]):
+            where = ", ".join(label[i] for label, i in zip(labels, place, strict=True))
+            rows[f"{name}[{where}]" if place else name] = variable.values[place]
+    if not 0 < len(rows) <= MAX_TRACES:
+        raise ValueError(
+            f"traces shows 1 to {MAX_TRACES} quantities, not {len(rows)}; choose some with names= "
+            "or pass a selection of the draws"
+        )
+    return rows
