@@ -1,0 +1,7 @@
+from ._problem cimport Budget, Halt, Problem
+from ._terminal cimport Jumps
+
+
+cdef Halt probe_jumps(
+    const Problem* problem, const Jumps* jumps, double* exponent, double* where, Budget* budget
+) noexcept nogil

@@ -1,0 +1,136 @@
+"""Refining the explicit scheme until it meets a tolerance."""
+
+from libc.math cimport INFINITY, ceil, fabs, isfinite, log, rint, sqrt
+
+from ._explicit cimport extrapolated_run, extrapolated_work
+from ._problem cimport (
+    DRIFT, FIELDS, STRATEGY, Budget, Halt, Problem, Term, checked_spread, depends_on_time, sample,
+)
+from ._surface cimport Layout, Surface, empty_surface, release_surface
+from ._verdict cimport Method, Run, Verdict, adopt, least_error, no_verdict, shortfall
+
+cdef enum:
+    PROBES = 97
+    MAX_CELLS = 1 << 16
+
+
+cdef double widest_spacing(const Problem* problem, Budget* budget) noexcept nogil:
+    """A spacing for the coarsest grid that resolves the noise, the speeds and every feature."""
+    cdef double length = problem.high - problem.low, speed = 0.0
+    cdef double spacing = min(length / 12, 1.5 * checked_spread(problem))
+    cdef double[PROBES] x, drift, red, blue
+    cdef int i
+    for i in range(PROBES):
+        x[i] = problem.low + length * i / (PROBES - 1)
+    sample(&problem.rate[DRIFT], x, PROBES, problem.horizon, drift, budget)
+    sample(&problem.payoff[0], x, PROBES, problem.horizon, red, budget)
+    sample(&problem.payoff[1], x, PROBES, problem.horizon, blue, budget)
+    for i in range(1, PROBES):
+        speed = max(
+            speed,
+            fabs(drift[i])
+            + (fabs(red[i] - red[i - 1]) + fabs(blue[i] - blue[i - 1])) / (2 * (x[i] - x[i - 1])),
+        )
+    if speed * spacing > problem.sigma**2:
+        spacing = problem.sigma**2 / speed
+    for i in range(2):
+        spacing = min(spacing, problem.payoff[i].feature / 4)
+    for i in range(STRATEGY):
+        spacing = min(spacing, problem.rate[i].feature / 4)
+    return spacing
+
+
+cdef bint breaks_on_nodes(const Problem* problem, Py_ssize_t cells) noexcept nogil:
+    cdef const Term* payoff
+    cdef double position
+    cdef int player, i
+    for player in range(2):
+        payoff = &problem.payoff[player]
+        for i in range(payoff.break_count):
+            position = (payoff.breaks[i] - problem.low) / (problem.high - problem.low) * cells
+            if fabs(position - rint(position)) > 1e-9:
+                return False
+    return True
+
+
+cdef bint rates_are_smooth(const Problem* problem, double* briefest) noexcept nogil:
+    """Also find the shortest time between two knots of a rate."""
+    cdef const Term* rate
+    cdef bint smooth = True
+    cdef int index, i
+    briefest[0] = INFINITY
+    for index in range(STRATEGY):
+        rate = &problem.rate[index]
+        if rate.code != NULL:
+            smooth &= not rate.break_count and not rate.code.time_knot_count
+            smooth &= not rate.moving_breaks
+            for i in range(1, rate.code.time_knot_count):
+                briefest[0] = min(briefest[0], rate.code.time_knots[i] - rate.code.time_knots[i - 1])
+    return smooth
+
+
+cdef double implicit_work(const Problem* problem, double tolerance) noexcept nogil:
+    """About what the implicit scheme spends on a smooth game."""
+    return (2e7 if problem.fields == FIELDS else 3e6) * (1e-6 / tolerance) ** 0.25
+
+
+cdef double remaining_work(
+    const Problem* problem, Py_ssize_t cells, int times, const Verdict* verdict, double tolerance,
+    bint has_run,
+) noexcept nogil:
+    """The work of the finest run that seems needed. Each costs 8 times more and gains 50."""
+    cdef double missing = shortfall(verdict, tolerance)
+    if not isfinite(missing):
+        missing = (1e-5 if has_run else 5e-4) / tolerance
+    return extrapolated_work(problem, cells, times) * 6.0 ** max(
+        ceil(log(missing) / log(50.0)) - 1, 0 if has_run else 1
+    )
+
+
+cdef Verdict refine_explicit(
+    const Problem* problem, double tolerance, bint has_jumps, bint only_if_cheap, Surface* best,
+    Budget* budget,
+) noexcept nogil:
+    """Extrapolation needs smooth data, or kinks on nodes. Otherwise the estimate is cautious."""
+    cdef Verdict verdict = no_verdict(Method.EXPLICIT)
+    cdef double briefest, last_error, length = problem.high - problem.low
+    cdef bint regular = rates_are_smooth(problem, &briefest) and not has_jumps
+    cdef double spacing = min(widest_spacing(problem, budget), problem.sigma * sqrt(briefest))
+    cdef Py_ssize_t least = <Py_ssize_t> ceil(min(length / spacing, <double> MAX_CELLS) - 1e-9)
+    cdef Py_ssize_t cells = least
+    cdef int times = 20
+    cdef Run run
+    while cells < 2 * least and not breaks_on_nodes(problem, cells):
+        cells += 1
+    if not breaks_on_nodes(problem, cells):
+        cells, regular = least, False
+    if only_if_cheap and (not regular or depends_on_time(problem)):
+        return verdict
+    while cells < MAX_CELLS:
+        if budget.spent + extrapolated_work(problem, cells, times) > budget.limit or (
+            only_if_cheap and implicit_work(problem, tolerance) < remaining_work(
+                problem, cells, times, &verdict, tolerance, best.times.size > 0
+            )
+        ):
+            break
+        run.surface = empty_surface(Layout.SMOOTH_GRID, problem.low, problem.high)
+        verdict.halt = extrapolated_run(problem, cells, times, &run.surface, run.at_start, budget)
+        if verdict.halt:
+            release_surface(&run.surface)
+            if verdict.halt != Halt.BLEW_UP or only_if_cheap:
+                return verdict
+            release_surface(best)  # coarser grids did not see what this one met
+            verdict = no_verdict(Method.EXPLICIT)
+        else:
+            last_error = verdict.error
+            adopt(problem, &run, 0.25 if regular else 2.0, best, &verdict)
+            if not regular and isfinite(verdict.error):  # two runs may agree by chance
+                verdict.error = max(verdict.error, min(last_error / 8, 1e3 * verdict.error))
+            if shortfall(&verdict, tolerance) <= 1:
+                return verdict
+            if verdict.error < 2 * least_error(problem) > tolerance:
+                verdict.halt = Halt.STALLED
+                return verdict
+        cells, times = 2 * cells, times * 3 // 2
+    verdict.halt = Halt.EXHAUSTED
+    return verdict

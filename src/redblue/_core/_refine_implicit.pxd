@@ -1,0 +1,10 @@
+from ._problem cimport Budget, Problem
+from ._surface cimport Surface
+from ._terminal cimport Jumps
+from ._verdict cimport Verdict
+
+
+cdef Verdict refine_implicit(
+    const Problem* problem, Jumps* jumps, double exponent, double tolerance, double keep_from,
+    Surface* best, Budget* budget,
+) noexcept nogil

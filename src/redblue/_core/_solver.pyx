@@ -1,0 +1,213 @@
+"""Solving one game, or many at once."""
+
+from cython.parallel cimport prange
+from libc.math cimport INFINITY
+from libc.stdlib cimport calloc, free
+from libc.string cimport memset
+
+from ._existence cimport probe_jumps
+from ._explicit cimport fixed_explicit_run
+from ._implicit cimport fixed_implicit_run
+from ._platform cimport Flag
+from ._problem cimport (
+    FIELDS, RATES, STRATEGY, Budget, Halt, Problem, StoredTerm, Term, stays_bounded,
+)
+from ._refine_explicit cimport refine_explicit
+from ._refine_implicit cimport refine_implicit
+from ._surface cimport Layout, StoredSurface, Surface, empty_surface, release_surface
+from ._terminal cimport Jumps, find_jumps
+from ._verdict cimport Method, Verdict, no_verdict, summarise
+
+cdef double WORK_LIMIT = 3e9
+
+# A row of results. The last seven are the summary.
+COLUMNS = (
+    "halt", "method", "error", "critical_horizon", "where", "exponent", "fault_x", "fault_t",
+    "steps", "summary_error", "value_red", "value_blue", "mean_control_red", "mean_control_blue",
+    "std_control_red", "std_control_blue", "win_probability",
+)
+
+
+cdef void write_row(const Verdict* verdict, const Budget* budget, double* row) noexcept nogil:
+    cdef int field
+    row[0], row[1], row[2] = <int> verdict.halt, <int> verdict.method, verdict.error
+    row[3], row[4], row[5] = verdict.critical_horizon, verdict.where, verdict.exponent
+    row[6], row[7], row[8] = budget.fault_x, budget.fault_t, budget.steps
+    row[9] = verdict.summary_error
+    for field in range(FIELDS):
+        row[10 + field] = verdict.summary[field]
+
+
+cdef Problem new_problem(const double* numbers, double start, bint summary) noexcept nogil:
+    cdef Problem problem
+    memset(&problem, 0, sizeof(Problem))
+    problem.coupling[0], problem.coupling[1] = numbers[0], numbers[1]
+    problem.sigma, problem.horizon = numbers[2], numbers[3]
+    problem.low, problem.high = numbers[4], numbers[5]
+    problem.start, problem.fields = start, FIELDS if summary else 2
+    return problem
+
+
+cdef inline Term* term_slot(Problem* problem, int index) noexcept nogil:
+    return &problem.payoff[index] if index < 2 else &problem.rate[index - 2]
+
+
+cdef Budget new_budget(double limit, const Flag* stop, void* raised) noexcept nogil:
+    return Budget(0.0, limit, 0.0, 0, stop, raised, 0.0, 0.0)
+
+
+cdef Verdict choose_and_refine(
+    const Problem* problem, Jumps* jumps, double exponent, double tolerance, Method method,
+    double keep_from, Surface* best, Budget* budget,
+) noexcept nogil:
+    cdef Verdict verdict
+    cdef bint has_jumps = False
+    cdef int i
+    for i in range(jumps.count):
+        has_jumps |= jumps.items[i].rise[0] != 0 or jumps.items[i].rise[1] != 0
+    if method == Method.EXPLICIT and not stays_bounded(problem):
+        # An even grid cannot tell a blow-up from its own instability.
+        verdict = refine_implicit(problem, jumps, exponent, 1e-3, keep_from, best, budget)
+        release_surface(best)
+        if verdict.halt == Halt.BLEW_UP or verdict.halt >= Halt.NOT_FINITE:
+            return verdict
+    if method != Method.IMPLICIT:
+        verdict = refine_explicit(
+            problem, tolerance, has_jumps, method == Method.AUTO, best, budget
+        )
+        if method == Method.EXPLICIT or not verdict.halt or verdict.halt >= Halt.NOT_FINITE:
+            return verdict
+        release_surface(best)
+    return refine_implicit(problem, jumps, exponent, tolerance, keep_from, best, budget)
+
+
+cdef Verdict solve_to_tolerance(
+    const Problem* problem, double tolerance, Method method, double keep_from, Surface* best,
+    Budget* budget,
+) noexcept nogil:
+    cdef Verdict probed = no_verdict(Method.IMPLICIT), verdict
+    cdef Jumps jumps
+    cdef int player
+    probed.halt = find_jumps(problem, &jumps, budget)
+    if problem.held[0] or problem.held[1]:
+        method = Method.IMPLICIT
+        for player in range(2):
+            if problem.policy[player] != NULL:
+                probed.exponent = min(probed.exponent, problem.policy[player].exponent)
+    elif not probed.halt:
+        probed.halt = probe_jumps(problem, &jumps, &probed.exponent, &probed.where, budget)
+    if probed.halt:
+        verdict = probed
+        if probed.halt == Halt.BLEW_UP:
+            verdict.critical_horizon = 0.0
+    else:
+        verdict = choose_and_refine(
+            problem, &jumps, probed.exponent, tolerance, method, keep_from, best, budget
+        )
+        verdict.exponent = probed.exponent
+        if not verdict.critical_horizon > 0:
+            verdict.where = probed.where
+    free(jumps.items)
+    return verdict
+
+
+cdef Verdict solve_on_grid(
+    const Problem* problem, Method method, Py_ssize_t cells, long steps, Surface* surface,
+    Budget* budget,
+) noexcept nogil:
+    cdef Verdict verdict = no_verdict(method)
+    cdef double[FIELDS] at_start
+    if method == Method.IMPLICIT:
+        verdict.halt = fixed_implicit_run(problem, <int> cells, steps, surface, at_start, budget)
+    else:
+        surface.layout = Layout.CUBIC_GRID
+        verdict.halt = fixed_explicit_run(problem, cells, steps, surface, at_start, budget)
+    if verdict.halt:
+        release_surface(surface)
+    else:
+        summarise(problem, at_start, verdict.summary)
+    return verdict
+
+
+def solve_game(
+    terms, numbers, Method method, double tolerance, *, grid=None, start=None,
+    strategies=(None, None),
+):
+    """Return a row of results, and the surface if one was finished.
+
+    `terms` are the two payoffs, the drift and the two running costs. `numbers` are the two
+    lambdas, sigma, the horizon and the two ends. With a `start` the row has a summary. A
+    strategy is None for a player who optimises, a term, or a surface whose policy to follow.
+    """
+    cdef double[6] values = numbers
+    cdef double[17] row
+    cdef Problem problem = new_problem(values, numbers[4] if start is None else start,
+                                       start is not None)
+    cdef StoredSurface stored = StoredSurface()
+    cdef list raised = []
+    cdef Budget budget = new_budget(INFINITY if grid else WORK_LIMIT, NULL, <void*> raised)
+    cdef Py_ssize_t cells = grid[0] if grid else 0
+    cdef long steps = grid[1] if grid else 0
+    cdef Verdict verdict
+    for index, term in enumerate(terms):
+        term_slot(&problem, index)[0] = (<StoredTerm?> term).term
+    for player, strategy in enumerate(strategies):
+        problem.held[player] = strategy is not None
+        if isinstance(strategy, StoredSurface):
+            problem.policy[player] = &(<StoredSurface> strategy).surface
+        elif strategy is not None:
+            problem.rate[STRATEGY + <int> player] = (<StoredTerm?> strategy).term
+    stored.surface = empty_surface(Layout.ELEMENTS, problem.low, problem.high)
+    with nogil:
+        if cells:
+            verdict = solve_on_grid(&problem, method, cells, steps, &stored.surface, &budget)
+        else:
+            verdict = solve_to_tolerance(&problem, tolerance, method, 0, &stored.surface, &budget)
+    if raised:
+        raise raised[0]
+    write_row(&verdict, &budget, row)
+    return dict(zip(COLUMNS, row)), stored if stored.surface.times.size else None
+
+
+cdef void solve_cell(
+    const Term* terms, const int* choices, const double* numbers, double start, double tolerance,
+    const Flag* stop, double* row,
+) noexcept nogil:
+    cdef Problem problem = new_problem(numbers, start, True)
+    cdef Surface surface = empty_surface(Layout.ELEMENTS, problem.low, problem.high)
+    cdef Budget budget = new_budget(3 * WORK_LIMIT, stop, NULL)
+    cdef Verdict verdict = no_verdict(Method.AUTO)
+    cdef int index
+    for index in range(RATES):
+        term_slot(&problem, index)[0] = terms[choices[index]]
+    if stop[0]:
+        verdict.halt = Halt.INTERRUPTED
+    else:
+        verdict = solve_to_tolerance(
+            &problem, tolerance, Method.AUTO, 0.04 * problem.horizon, &surface, &budget
+        )
+    release_surface(&surface)
+    write_row(&verdict, &budget, row)
+
+
+def solve_games(
+    terms, const int[:, ::1] choices, const double[:, ::1] numbers, double start,
+    double tolerance, double[:, ::1] rows, int threads, const int[::1] stop,
+):
+    """Fill a row of results for each game. `choices` picks its five functions from `terms`."""
+    cdef Term* table = <Term*> calloc(len(terms), sizeof(Term))
+    cdef Py_ssize_t game
+    if table == NULL:
+        raise MemoryError
+    try:
+        for index, term in enumerate(terms):
+            table[index] = (<StoredTerm?> term).term
+        for game in prange(
+            rows.shape[0], nogil=True, schedule="dynamic", chunksize=1, num_threads=threads
+        ):
+            solve_cell(
+                table, &choices[game, 0], &numbers[game, 0], start, tolerance,
+                <const Flag*> &stop[0], &rows[game, 0],
+            )
+    finally:
+        free(table)
