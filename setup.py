@@ -18,7 +18,8 @@ CHECKED = os.environ.get("REDBLUE_CHECKED") == "1"
 OPENMP_PROGRAM = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 # Neither math flag changes a result; they let loops with sqrt or a select be vectorised.
-UNIX_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv", "-Wno-psabi"]
+UNIX_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
+UNIX_FLAGS += ["-Wno-psabi", "-Wno-unused-function"]
 
 
 class BuildKernels(build_ext):

@@ -12,6 +12,8 @@ from .commitment._response import Response as Response
 from .data._activity import read_activity as read_activity
 from .data._ledger import left_out as left_out
 from .data._polls import read_polls as read_polls
+from .equilibrium._deviation import best_reply as best_reply
+from .equilibrium._deviation import expected_costs as expected_costs
 from .equilibrium._paths import simulate as simulate
 from .equilibrium._solution import Solution as Solution
 from .equilibrium._solve import solve as solve

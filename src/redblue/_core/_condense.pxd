@@ -28,7 +28,7 @@ cdef inline void eliminate(lanes* matrix, int size) noexcept nogil:
     cdef int row, column, pivot, n = NODES * size
     cdef lanes factor, inverse
     for pivot in range(n - 2 * size):
-        inverse = 1.0 / matrix[pivot * n + pivot]
+        inverse = splat(1.0) / matrix[pivot * n + pivot]
         matrix[pivot * n + pivot] = inverse
         for row in range(pivot + 1, n):
             factor = matrix[row * n + pivot] * inverse

@@ -63,7 +63,8 @@ cdef Halt probe(
         return Halt.FINISHED  # nearly the heat equation
     memset(&alone, 0, sizeof(Problem))
     memset(&allowance, 0, sizeof(Allowance))
-    alone.coupling, alone.sigma, alone.fields = game.coupling, game.sigma, 2
+    alone.coupling[0], alone.coupling[1] = game.coupling[0], game.coupling[1]
+    alone.sigma, alone.fields = game.sigma, 2
     alone.low, alone.high, alone.horizon = -1e20, 1e20, 1e30 / variance
     centred.x = 0.0
     allowance.tolerance = 1e-4 * min(size, variance) / (1 + size)

@@ -36,7 +36,7 @@ cdef double first_blur(
     for i in range(jumps.count):
         jump = &jumps.items[i]
         size = max(size, fabs(jump.rise[0]), fabs(jump.rise[1]))
-        room = min(room, jump.x - (jump[-1].x if i else problem.low), problem.high - jump.x)
+        room = min(room, jump.x - (jumps.items[i - 1].x if i else problem.low), problem.high - jump.x)
     blur = checked_spread(problem) * pow(tolerance / size, 1 / exponent)
     for i in range(2):
         if problem.policy[i] != NULL and problem.policy[i].blur > 0:

@@ -119,7 +119,7 @@ cdef inline void run_steps(Grid* grid, const Problem* problem, Weights w, long s
         has_rates |= problem.rate[field].code != NULL
     for _ in range(steps):
         for field in range(problem.fields):
-            old[field][-1], old[field][cells + 1] = old[field][1], old[field][cells - 1]
+            (old[field] - 1)[0], old[field][cells + 1] = old[field][1], old[field][cells - 1]
         step_values(w, count, old[0], old[1], new[0], new[1])
         if has_rates:
             for field in range(2):

@@ -188,8 +188,8 @@ cdef Halt sample_mesh(
             blur_jump(cell, &jumps.items[i], jumps)
         if index:
             for field in range(FIELDS):
-                mean = (cell[-1].values[field][DEGREE] + cell.values[field][0]) / 2
-                cell[-1].values[field][DEGREE] = cell.values[field][0] = mean
+                mean = ((cell - 1).values[field][DEGREE] + cell.values[field][0]) / 2
+                (cell - 1).values[field][DEGREE] = cell.values[field][0] = mean
     return spend(budget, (500.0 + 4 * jumps.count) * mesh.count)
 
 

@@ -47,8 +47,10 @@ class Adapter:
     def _checked(self, result: Any, x: Array, t: float) -> Array:
         values = np.asarray(result)
         if values.dtype.kind not in "biuf":
-            raise TypeError(f"{self.name} must return real numbers, not {type(result).__name__} "
-                            f"of {values.dtype}")
+            raise TypeError(
+                f"{self.name} must return real numbers, not {type(result).__name__} "
+                f"of {values.dtype}"
+            )
         # One number for many points is right for a constant, but not for a sum or a maximum.
         if values.ndim == 0 and all(self._at_point(end, t) == values for end in (x[0], x[-1])):
             return np.full(x.shape, values, dtype=float)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,13 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from redblue import _checks
+from redblue._core._problem import StoredTerm
 from redblue._core._program import Operation, Program
 from redblue._types import Array, FunctionLike
 from redblue.model._callable import Adapter
 from redblue.model._expression import constant
 from redblue.model._formula import parse
 from redblue.model._pieces import MAX_PIECES, Splitter, TooRough, cell_nodes
-from redblue.model._switches import switches
+from redblue.model._switches import breaks_move, switches
 from redblue.model._table import Table
 
 MAX_MAGNITUDE = 1e12
@@ -44,6 +46,19 @@ class Function:
     time_knots: Array = field(default_factory=_NO_POINTS.copy)
     timed: bool = False
     error: float = 0.0  # of a table, relative to the callable's size
+    moving_breaks: bool = False  # it may also jump or kink at points that move in time
+
+    @functools.cached_property
+    def term(self) -> StoredTerm:
+        """The function as the solver takes it."""
+        if self.source == 0:
+            return StoredTerm()
+        return StoredTerm(self.program, self.breaks, self.moving_breaks, self.feature, self.error)
+
+    @property
+    def feature(self) -> float:
+        """The width of the narrowest piece between two knots."""
+        return float(np.diff(self.knots).min(initial=math.inf))
 
     def __call__(self, x: ArrayLike, t: ArrayLike = 0.0) -> Array:
         points, times = np.broadcast_arrays(np.asarray(x, float), np.asarray(t, float))
@@ -79,7 +94,9 @@ def from_json(stored: Any) -> FunctionLike:
     if not isinstance(stored, dict):
         return stored  # type: ignore[no-any-return]
     if stored["table"] is None:
-        return Function(None, Program([Operation.CALLBACK, 0], (), True, callback=_lost), timed=True)
+        return Function(
+            None, Program([Operation.CALLBACK, 0], (), True, callback=_lost), timed=True
+        )
     table = Table.from_json(stored["table"])
     return _tabulated(table, np.array(stored["breaks"], float), stored["timed"], stored["error"])
 
@@ -184,7 +201,8 @@ def _compile_formula(
     edges = splitter.split(known, probes)
     knots = edges[1:-1]
     breaks = np.union1d(np.intersect1d(known, knots), splitter.breaks(edges))
-    return Function(text, formula.program(knots, time_knots), knots, breaks, time_knots, timed)
+    program = formula.program(knots, time_knots)
+    return Function(text, program, knots, breaks, time_knots, timed, 0.0, breaks_move(formula))
 
 
 def _compile_callable(
@@ -213,7 +231,7 @@ def _compile_callable(
     splitter = _along_x(sample, domain, times[1:-1:2], _FORMULA_TOLERANCE)
     knots = splitter.split(_NO_POINTS, probes)[1:-1]
     program = Program([Operation.CALLBACK, 0], (), True, knots, callback=sample)
-    return Function(None, program, knots, knots, timed=True)
+    return Function(None, program, knots, knots, timed=True, moving_breaks=True)
 
 
 def _tabulate_in_time(

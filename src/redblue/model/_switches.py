@@ -40,6 +40,13 @@ def switches(formula: Expression, variable: Op, low: float, high: float) -> tupl
     return breaks, sights
 
 
+def breaks_move(formula: Expression) -> bool:
+    """Whether the place of a jump or kink can depend on time."""
+    return any(
+        node.operation in _BREAKING and len(node.variables) == 2 for node in formula.postfix()
+    )
+
+
 def _roots(program: Callable[[Array, float], Array], samples: Array) -> Array:
     signs = np.nan_to_num(np.sign(program(samples, 0.0)))
     changes = np.flatnonzero(signs[1:] != signs[:-1])

@@ -1,0 +1,60 @@
+"""Handing a game to the compiled solver."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+from redblue import _checks
+from redblue._core._problem import Halt
+from redblue._core._solver import COLUMNS, solve_game
+from redblue._core._surface import StoredSurface
+from redblue._core._verdict import Method
+from redblue.model._function import Function
+from redblue.model._game import NUMBERS, PLAYERS, Game
+
+Row: TypeAlias = Mapping[str, float]  # the kernel's COLUMNS
+Held: TypeAlias = Function | StoredSurface | None
+
+SUMMARY_KEYS = COLUMNS[-7:]
+TOLERANCES = (1e-14, 0.1)
+
+
+def checked_tolerance(tol: Any) -> float:
+    return _checks.number("tol", _checks.positive("tol", tol), *TOLERANCES)
+
+
+def run(
+    game: Game,
+    method: str,
+    tol: float,
+    *,
+    grid: tuple[int, int] | None = None,
+    start: float | None = None,
+    held: Sequence[Held] = (None, None),
+) -> tuple[Row, StoredSurface | None]:
+    """Run the solver, and raise what went wrong in the user's own functions."""
+    row, surface = solve_game(
+        [function.term for function in game._functions.values()],
+        [*(getattr(game, name) for name in NUMBERS), *game.domain],
+        Method[method.upper()],
+        tol,
+        grid=grid,
+        start=start,
+        strategies=[one.term if isinstance(one, Function) else one for one in held],
+    )
+    if row["halt"] == Halt.NOT_FINITE:
+        strategies = {
+            f"{player}'s strategy": one
+            for player, one in zip(PLAYERS, held, strict=True)
+            if isinstance(one, Function)
+        }
+        raise ValueError(fault(game._functions | strategies, row))
+    return row, surface
+
+
+def fault(functions: Mapping[str, Function], row: Row) -> str:
+    """Say which function was not finite where the kernel sampled it."""
+    for function in functions.values():
+        function.program.raise_failure()
+    x, t = row["fault_x"], row["fault_t"]
+    names = [name for name, function in functions.items() if not abs(function(x, t)) < 1e308]
+    return f"{' and '.join(names) or 'a function'} is not finite at x = {x:.6g}, t = {t:.6g}"

@@ -1,0 +1,117 @@
+"""One player's value and control over the domain and the horizon."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from redblue import _checks
+from redblue._core._surface import StoredSurface
+from redblue._types import Array
+from redblue.equilibrium._verdict import Verdict
+from redblue.model._function import Function
+from redblue.model._game import PAYOFFS, PLAYERS, Game
+
+
+class Judged:
+    """A result that says how far it can be trusted."""
+
+    _verdict: Verdict
+
+    @property
+    def status(self) -> str:
+        """``"converged"``, ``"unconverged"``, ``"diverged"`` or ``"unchecked"``."""
+        return self._verdict.status
+
+    @property
+    def message(self) -> str:
+        """The status in words, with what would help."""
+        return self._verdict.message
+
+    @property
+    def error(self) -> float:
+        """An estimate of the largest ``|V - exact| / (1 + |V|)``.
+
+        It holds on the middle two thirds of the domain, for t ≤ 0.95 T. Controls are about a
+        digit less exact. It is infinite if there is no estimate, and NaN on a fixed grid.
+        """
+        return self._verdict.error
+
+
+class Player(Judged):
+    """One player's expected cost and control. It also serves as a strategy."""
+
+    def __init__(
+        self,
+        game: Game,
+        side: int,
+        surface: StoredSurface | None,
+        verdict: Verdict,
+        strategy: Function | StoredSurface | None = None,
+    ) -> None:
+        self._game, self._side, self._surface, self._verdict = game, side, surface, verdict
+        self._strategy = surface if strategy is None else strategy
+
+    def __repr__(self) -> str:
+        return f"<Player {PLAYERS[self._side]}: {self.status}>"
+
+    def value(self, x: ArrayLike, t: ArrayLike = 0.0) -> Array:
+        """The expected cost from state ``x`` at time ``t``. The two broadcast."""
+        points, left, shape = self._locate(x, t)
+        values = self._existing()(points, left)[:, 0, self._side].copy()
+        if (final := left == 0).any():
+            values[final] = self._payoff(points[final])
+        return values.reshape(shape)[()]
+
+    def control(self, x: ArrayLike, t: ArrayLike = 0.0) -> Array:
+        """The push on the state at ``x`` and time ``t``. The two broadcast.
+
+        On election day it is minus half the payoff's slope, which is infinite at a jump.
+        """
+        points, left, shape = self._locate(x, t)
+        self._existing()
+        if isinstance(self._strategy, Function):
+            return self._strategy(points, self._game.horizon - left).reshape(shape)[()]
+        assert self._strategy is not None
+        slopes = self._strategy(points, left)[:, 1, self._side]
+        if (final := left == 0).any() and self.status != "unchecked":
+            slopes[final] = self._payoff_slope(points[final])
+        low, high = self._game.domain
+        return np.where((low < points) & (points < high), 0.0 - slopes / 2, 0.0).reshape(shape)[()]
+
+    def _existing(self) -> StoredSurface:
+        if self._surface is None:
+            raise ValueError(f"there are no values, since the solve {self.status}. {self.message}")
+        return self._surface
+
+    def _locate(self, x: ArrayLike, t: ArrayLike) -> tuple[Array, Array, tuple[int, ...]]:
+        """The points and the times left, flat, and the shape of the answer."""
+        points = _checks.array("x", x, *self._game.domain)
+        left = self._game.horizon - _checks.array("t", t, 0.0, self._game.horizon)
+        try:
+            points, left = np.broadcast_arrays(points, left)
+        except ValueError:
+            raise ValueError(
+                f"x and t must broadcast, but have shapes {points.shape} and {left.shape}"
+            ) from None
+        return points.flatten(), left.flatten(), points.shape
+
+    @property
+    def _payoff(self) -> Function:
+        return self._game._functions[PAYOFFS[self._side]]
+
+    def _payoff_slope(self, x: Array) -> Array:
+        """Central differences of fourth order that stay on one side of any break."""
+        low, high = self._game.domain
+        walls = np.union1d(self._payoff.breaks, (low, high))
+        after = np.searchsorted(walls, x).clip(1, walls.size - 1)
+        room = np.minimum(np.abs(x - walls[after - 1]), np.abs(walls[after] - x))
+        widest = 1e-4 * min(high - low, 10 * self._payoff.feature)
+        step = np.where(room > 0, np.minimum(room / 3, widest), 1e-5 * widest)
+        near, far = (
+            self._payoff(np.minimum(x + k * step, high))
+            - self._payoff(np.maximum(x - k * step, low))
+            for k in (1, 2)
+        )
+        jumps = (room == 0) & (np.abs(near) > 0.9 * np.abs(far))
+        return np.where(jumps, np.copysign(np.inf, near), (8 * near - far) / (12 * step))

@@ -1,0 +1,114 @@
+"""The result of solving a game."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from typing import TYPE_CHECKING, Self
+
+from redblue import _checks
+from redblue._core._surface import StoredSurface
+from redblue._storage import Stored
+from redblue.equilibrium import _deviation, _surface_file
+from redblue.equilibrium._deviation import Strategy
+from redblue.equilibrium._player import Judged, Player
+from redblue.equilibrium._summary import Summary, summarise
+from redblue.equilibrium._verdict import Verdict
+from redblue.model._game import Game
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Solution(Judged, Stored):
+    """The feedback Nash equilibrium of a game, or the finding that it has none.
+
+    Attributes
+    ----------
+    game : Game
+    red, blue : Player
+        Each has ``value(x, t=0)`` and ``control(x, t=0)``, which raise `ValueError` if the game
+        diverged.
+    tol : float
+        The error that was asked for.
+    """
+
+    _kind = "solution"
+
+    def __init__(
+        self,
+        game: Game,
+        tol: float,
+        verdict: Verdict,
+        surface: StoredSurface | None,
+        grid: tuple[int, int] | None = None,
+    ) -> None:
+        self.game, self.tol = game, tol
+        self.red, self.blue = (Player(game, side, surface, verdict) for side in (0, 1))
+        self._verdict, self._surface, self._grid = verdict, surface, grid
+
+    def __repr__(self) -> str:
+        return f"<Solution {self.status}: {self.message}>"
+
+    @property
+    def method(self) -> str:
+        """The scheme that gave the result: ``"explicit"`` or ``"implicit"``."""
+        return self._verdict.method
+
+    @property
+    def critical_horizon(self) -> float | None:
+        """The longest horizon with a solution if the game diverged, and otherwise None.
+
+        It is 0 for a sharp jump.
+        """
+        return self._verdict.critical_horizon
+
+    def summary(self, x0: float = 0.0) -> Summary:
+        """Statistics of play from the state ``x0`` at t = 0, computed without sampling.
+
+        Returns
+        -------
+        dict
+            ``value_red`` and ``value_blue``; ``mean_control_red``, ``mean_control_blue``,
+            ``std_control_red`` and ``std_control_blue``, over paths and time together; and
+            ``win_probability``, the chance that the final state is below 0. Its attribute
+            ``error`` estimates the largest error, relative to 1 plus the statistic's size.
+        """
+        x0 = _checks.number("x0", x0, *self.game.domain)
+        values = {"value_red": self.red.value(x0), "value_blue": self.blue.value(x0)}
+        summary = summarise(
+            self.game, x0, self.tol, self.method if self._grid else "auto", self._grid
+        )
+        for key, value in values.items():
+            summary.error = max(summary.error, abs(value - summary[key]) / (1 + abs(value)))
+            summary[key] = float(value)
+        return summary
+
+    def nash_gap(self, *, red: Strategy | None = None, blue: Strategy | None = None) -> float:
+        """The most that either player could gain by changing strategy alone.
+
+        A player's gap is the expected cost of the own strategy minus that of the best reply,
+        at t = 0 and at the worst point of the middle two thirds of the domain. Both costs come
+        from solves of their own that see only the two strategies, so a wrong equilibrium shows.
+
+        Parameters
+        ----------
+        red, blue : float, str, callable or Player, optional
+            A strategy to put in place of this solution's.
+        """
+        tol = max(self.tol, 1e-8) if self._grid is None else 1e-4
+        red, blue = self.red if red is None else red, self.blue if blue is None else blue
+        return _deviation.nash_gap(self.game, red, blue, tol)
+
+    def _to_dataset(self) -> xr.Dataset:
+        settings = {"tol": self.tol, "grid": self._grid, **dataclasses.asdict(self._verdict)}
+        return _surface_file.to_dataset(self._surface).assign_attrs(
+            game=self.game._to_json(), solve=json.dumps(settings), status=self.status
+        )
+
+    @classmethod
+    def _from_dataset(cls, dataset: xr.Dataset) -> Self:
+        game, settings = Game._from_json(dataset.attrs["game"]), json.loads(dataset.attrs["solve"])
+        tol, grid = settings.pop("tol"), settings.pop("grid")
+        surface = _surface_file.from_dataset(dataset)
+        return cls(game, tol, Verdict(**settings), surface, grid and tuple(grid))

@@ -1,0 +1,27 @@
+"""Statistics of play, from linear equations that are solved beside the values."""
+
+from redblue._core._problem import Halt
+from redblue._warnings import warn
+from redblue.equilibrium import _kernel
+from redblue.model._game import Game
+
+SUMMARY_SLACK = 10  # a summary counts as converged within this many tolerances
+
+
+class Summary(dict[str, float]):
+    """Statistics of play by name. ``error`` estimates their largest error over 1 + their size."""
+
+    error: float
+
+
+def summarise(
+    game: Game, x0: float, tol: float, method: str, grid: tuple[int, int] | None
+) -> Summary:
+    row, surface = _kernel.run(game, method, tol, grid=grid, start=x0)
+    if surface is None or row["halt"] == Halt.BLEW_UP:
+        raise ValueError("the summary could not be computed within the work limit; raise tol")
+    summary = Summary({key: row[key] for key in _kernel.SUMMARY_KEYS})
+    summary.error = float("nan") if grid else row["summary_error"]
+    if summary.error > SUMMARY_SLACK * tol:
+        warn(f"The summary's estimated error is {summary.error:.1e}, and tol is {tol:g}.")
+    return summary

@@ -1,0 +1,74 @@
+"""Putting the solver's findings into a status and words."""
+
+import math
+from dataclasses import dataclass
+
+from redblue._core._problem import Halt
+from redblue._core._verdict import Method
+from redblue.equilibrium._kernel import Row
+
+_EVIDENCE = "This is numerical evidence, not a proof."
+_SLOW_EXPONENT = 0.45  # below it, floating point cannot sharpen every jump enough
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether a result can be trusted, and how far."""
+
+    status: str
+    message: str
+    error: float
+    method: str
+    critical_horizon: float | None = None
+
+
+def judge(row: Row, tol: float) -> Verdict:
+    """The verdict on a run to a tolerance."""
+    method, error = Method(int(row["method"])).name.lower(), row["error"]
+    if row["halt"] == Halt.BLEW_UP:
+        return Verdict("diverged", _why_diverged(row), math.inf, method, row["critical_horizon"])
+    if error <= tol:
+        message = f"Converged to an estimated error of {error:.1e} by the {method} scheme."
+        return Verdict("converged", message, error, method)
+    if math.isfinite(error):
+        reached = f"The estimated error is {error:.1e}, above tol = {tol:g}"
+    else:
+        reached = "No error could be estimated"
+    return Verdict("unconverged", f"{reached}: {_why_unconverged(row)}", error, method)
+
+
+def _why_diverged(row: Row) -> str:
+    if row["critical_horizon"] == 0:
+        return (
+            f"No equilibrium exists for any horizon: the values fall without limit as the jump "
+            f"at x = {row['where']:.6g} is made sharp. Blur the jump, as in step(x, 0.2), or "
+            f"lower lambda_red or lambda_blue. {_EVIDENCE}"
+        )
+    return (
+        f"No equilibrium exists for this horizon: the values blow up near x = "
+        f"{round(row['where'], 3) + 0.0:g} once the time left reaches "
+        f"{row['critical_horizon']:.4g}. Shorten the horizon, lower lambda_red or lambda_blue, "
+        f"raise sigma or smooth the payoffs. {_EVIDENCE}"
+    )
+
+
+def _why_unconverged(row: Row) -> str:
+    if row["critical_horizon"] > 0:
+        return (
+            f"one run blew up when the time left reached {row['critical_horizon']:.4g}, and no "
+            "other confirmed it. Try a shorter horizon."
+        )
+    if row["method"] == Method.EXPLICIT and row["halt"] != Halt.STALLED:
+        return (
+            "an even grid reached the work limit, as it does on jumps, kinks and thin layers. "
+            'Use method="auto".'
+        )
+    if row["exponent"] < _SLOW_EXPONENT and math.isfinite(row["where"]):
+        return (
+            f"as the jump at x = {row['where']:.6g} is made sharp, the values settle only like its "
+            f"width to the power {row['exponent']:.2g}, which is near the edge of existence. "
+            "Blur the jump, as in step(x, 0.01), or raise tol."
+        )
+    if row["halt"] == Halt.STALLED:
+        return "rounding, or noise in a callable, stopped the refinement. Raise tol."
+    return "the work limit was reached. Raise tol or sigma, or smooth the game's functions."
