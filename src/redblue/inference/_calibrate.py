@@ -1,0 +1,209 @@
+"""Fitting the game to the paths that the time series inferred."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from redblue import _checks
+from redblue._parallel import Team, thread_count
+from redblue._progress import progress_bar
+from redblue._types import Array
+from redblue._warnings import warn
+from redblue.inference._calibration import Calibration
+from redblue.inference._legendre_games import MAX_DEGREE, MAX_LAMBDA, SERIES, SETTINGS, labelled
+from redblue.inference._loss import Problem
+from redblue.inference._search import Search, separations
+from redblue.inference._solved_fit import SolvedFit, solve_fit
+from redblue.inference._targets import read_targets
+from redblue.model._game import checked_field
+
+BUDGETS = {"nested": 32, "paper": 150}
+MAX_BUDGET = 1000
+MAX_FITS = 8
+MAX_SOLVES = 20
+DISTINCT = 0.3  # the least separation of two fits' settings
+NEGLIGIBLE = 1e-4  # a difference in loss, as a share of the ceiling
+
+Range = float | tuple[float, float]
+
+
+def calibrate(
+    posterior: Any,
+    *,
+    degree: int = 10,
+    eta: float = 0.002,
+    method: str = "nested",
+    budget: int | None = None,
+    lambda_red: Range = (0.0, 3.0),
+    lambda_blue: Range = (0.0, 3.0),
+    sigma: Range = (0.2, 2.0),
+    domain: tuple[float, float] = (-3.0, 3.0),
+    tolerance: float = 0.5,
+    seed: int | np.random.Generator | None = None,
+    threads: int | None = None,
+) -> Calibration:
+    """Find games whose equilibrium play follows the inferred state and efforts.
+
+    The days span ``0 <= t <= 1``, and play starts from the first day's state. The loss is::
+
+        sum over the state and both controls, and over days, of (target - mean)² + eta * std
+
+    where the mean and standard deviation come from the density of play, not from samples.
+
+    Parameters
+    ----------
+    posterior : BSTSPosterior or mapping
+        The targets are the posterior means of the state, of minus Red's effort and of Blue's; the
+        scaled model's efforts are multiplied by ``gain * (days - 1)``. Or give the targets
+        themselves as evenly spaced series ``state``, ``control_red`` and ``control_blue``. Paths
+        from `simulate` are averaged.
+    degree : int
+        Each payoff is a sum of the Legendre polynomials P_1 to P_degree; from 1 to 20.
+    eta : float
+        The weight of the standard deviations; from 0 to 1.
+    method : {"nested", "paper"}
+        In the first, a Gaussian process searches the lambdas and sigma, and bounded least squares
+        fits the coefficients at each point. In the paper's, it searches every parameter.
+    budget : int, optional
+        How many points the Gaussian process tries: 32 by default, or 150 for the paper's method.
+    lambda_red, lambda_blue, sigma : float or (float, float)
+        A range to search, or a value to hold.
+    domain : (float, float)
+        The game's reflecting ends.
+    tolerance : float
+        Fits count as about as good if their loss is within this fraction of the best.
+    seed : int or Generator, optional
+        The same seed gives the same result on any number of threads. The result records it.
+    threads : int, optional
+        By default, all that are available.
+
+    Returns
+    -------
+    Calibration
+        Its game is one that `solve` calls converged, and its loss is from that solve.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the posterior has not converged, or if Ctrl-C ended the search. The result then holds
+        the best fit so far.
+    """
+    degree = _checks.integer("degree", degree, 1, MAX_DEGREE)
+    eta = _checks.number("eta", eta, 0, 1)
+    method = _checks.choice("method", method, BUDGETS)
+    budget = BUDGETS[method] if budget is None else _checks.integer("budget", budget, 1, MAX_BUDGET)
+    tolerance = _checks.number("tolerance", tolerance, 0)
+    domain = checked_field("domain", domain)
+    width = domain[1] - domain[0]
+    ranges = np.column_stack([
+        _range("lambda_red", lambda_red, 0, MAX_LAMBDA),
+        _range("lambda_blue", lambda_blue, 0, MAX_LAMBDA),
+        _range("sigma", sigma, width / 300, width),
+    ])  # fmt: skip
+    seed, threads = _checks.seed(seed), thread_count(threads)
+    problem = Problem(read_targets(posterior, domain), degree, eta, domain, ranges)
+
+    search = Search(problem, method, budget, seed)
+    with threadpool_limits(1, user_api="blas"):  # its sums depend on its number of threads
+        interrupted = _run(search, threads)
+        fits, interrupted = _choose(search, tolerance, interrupted)
+        dataset = _assemble(search, fits)
+    if interrupted:
+        warn(
+            f"calibrate was interrupted after {len(search.trials)} of {search.length} trials; "
+            "this is the best fit so far"
+        )
+    return Calibration(
+        dataset.assign_attrs(
+            method=method,
+            budget=budget,
+            tolerance=tolerance,
+            seed=seed,
+            interrupted=int(interrupted),
+        )
+    )
+
+
+def _range(name: str, given: Any, low: float, high: float) -> Array:
+    ends = _checks.array(name, given, low, high)
+    if ends.shape not in ((), (2,)) or ends.flat[0] > ends.flat[-1]:
+        raise ValueError(
+            f"{name} must be a number or a range (low, high), not {_checks.brief(given)}"
+        )
+    return np.broadcast_to(ends, 2)
+
+
+def _run(search: Search, threads: int) -> bool:
+    """Search, and say whether Ctrl-C came first."""
+    try:
+        with Team(threads) as team, progress_bar(search.length, "calibrate", " trials") as bar:
+            search.run(team, bar)
+    except KeyboardInterrupt:
+        if not np.isfinite(search.losses).any():
+            raise
+        return True
+    return False
+
+
+def _choose(search: Search, tolerance: float, interrupted: bool) -> tuple[list[SolvedFit], bool]:
+    """The best trial that the full solver confirms, then the most unlike of those near it."""
+    games, losses, problem = search.games, search.losses, search.problem
+    waiting = np.isfinite(losses)
+    room = np.full(len(games), np.inf)  # the separation from the nearest fit chosen
+    fits: list[SolvedFit] = []
+    limit = np.inf
+    try:
+        for _ in range(MAX_SOLVES):
+            waiting &= (losses <= limit) & (room >= DISTINCT)
+            if not waiting.any() or len(fits) == MAX_FITS:
+                break
+            index = np.argmax(np.where(waiting, room if fits else -losses, -np.inf))
+            waiting[index] = False
+            if (fit := solve_fit(games[index], problem)) is not None:
+                fits.append(fit)
+                room = np.minimum(room, separations(games, fit.game))
+                limit = min(limit, (1 + tolerance) * fit.loss + NEGLIGIBLE * problem.ceiling)
+    except KeyboardInterrupt:
+        if not fits:
+            raise
+        interrupted = True
+    if not fits:
+        raise ValueError(
+            f"every one of the {len(games)} games tried diverged or could not be solved; lower the "
+            "lambdas or the degree, raise sigma, or raise the budget"
+        )
+    fits.sort(key=lambda fit: fit.loss)
+    return [fit for fit in fits if fit.loss <= limit], interrupted
+
+
+def _assemble(search: Search, fits: list[SolvedFit]) -> xr.Dataset:
+    problem, targets, best = search.problem, search.problem.targets, fits[0]
+    paths = {"target": targets.values, "mean": best.means, "std": best.deviations}
+    paths |= dict(zip(("low", "high"), best.band, strict=True))
+    trials = labelled(search.games, "trial") | {"loss": ("trial", search.losses)}
+    red, blue, expected = search.loss_map()
+    return xr.Dataset(
+        {name: (("series", "day"), values) for name, values in paths.items()}
+        | labelled(np.array([fit.game for fit in fits]), "fit")
+        | {"loss": ("fit", [fit.loss for fit in fits])}
+        | {f"trial_{name}": variable for name, variable in trials.items()}
+        | {"loss_map": (("map_lambda_red", "map_lambda_blue"), expected)},
+        coords={
+            "series": list(SERIES),
+            "day": targets.days,
+            "t": ("day", targets.times),
+            "order": np.arange(1, problem.degree + 1),
+            "map_lambda_red": red,
+            "map_lambda_blue": blue,
+        },
+        attrs={
+            "source": targets.source,
+            "target_variance": targets.variance,
+            "eta": problem.eta,
+            "domain": np.array(problem.domain),
+            "informed": best.informed,
+        }
+        | {f"{name}_range": problem.ranges[:, i] for i, name in enumerate(SETTINGS)},
+    )

@@ -1,0 +1,142 @@
+"""The result of `calibrate`."""
+
+import math
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import xarray as xr
+
+from redblue._storage import Stored
+from redblue.inference._legendre_games import COEFFICIENTS, SERIES, SETTINGS, to_game
+from redblue.model._game import Game
+
+_PARAMETERS = [*SETTINGS, *COEFFICIENTS]
+
+
+class Calibration(Stored):
+    """A game fitted to data, with the others that fit about as well. Made by `calibrate`."""
+
+    _kind: ClassVar[str] = "calibration"
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._data = dataset
+
+    @property
+    def game(self) -> Game:
+        """The best game found. `solve` calls it converged."""
+        return self.games[0]
+
+    @property
+    def loss(self) -> float:
+        """The best game's loss, computed from its solve."""
+        return float(self._data["loss"][0])
+
+    @cached_property
+    def games(self) -> tuple[Game, ...]:
+        """The distinct games that fit about as well, best first. `solve` confirmed each."""
+        rows = np.column_stack([self._data[name] for name in _PARAMETERS])
+        low, high = self._data.attrs["domain"].tolist()
+        return tuple(to_game(row, (low, high)) for row in rows)
+
+    @property
+    def fits(self) -> xr.Dataset:
+        """The ``loss`` and the parameters of `games`, over ``fit``."""
+        return self._data[["loss", *_PARAMETERS]].drop_attrs()
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and greatest ``lambda_red``, ``lambda_blue`` and ``sigma`` among `games`."""
+        fits = self.fits
+        return {name: (float(fits[name].min()), float(fits[name].max())) for name in SETTINGS}
+
+    @property
+    def informed(self) -> tuple[float, float]:
+        """Where 90% of the best game's paths end. Outside, the data say little of the payoffs."""
+        low, high = self._data.attrs["informed"].tolist()
+        return low, high
+
+    @property
+    def paths(self) -> xr.Dataset:
+        """Over ``series`` and ``day``: the ``target``, and the best game's ``mean``, ``std`` and
+        80% band from ``low`` to ``high``."""
+        return self._data[["target", "mean", "std", "low", "high"]].drop_attrs()
+
+    @property
+    def coverage(self) -> dict[str, float]:
+        """For each series, the share of days on which the target lies in the 80% band."""
+        paths, slack = self.paths, 1e-9  # on the first day the band is a point
+        inside = (paths["low"] - slack <= paths["target"]) & (
+            paths["target"] <= paths["high"] + slack
+        )
+        return {name: float(inside.sel(series=name).mean()) for name in SERIES}
+
+    @property
+    def trials(self) -> xr.Dataset:
+        """Every game tried, in order. Its ``loss`` is from fixed grids, and infinite if it
+        diverged there."""
+        names = {f"trial_{name}": name for name in ["loss", *_PARAMETERS]}
+        return self._data[list(names)].rename(names).drop_attrs()
+
+    @property
+    def loss_map(self) -> xr.DataArray:
+        """The least loss at each ``lambda_red`` and ``lambda_blue``, as the Gaussian process
+        estimates it from the trials. NaN for the paper's method."""
+        names = {f"map_{name}": name for name in SETTINGS[:2]}
+        return self._data["loss_map"].rename(names)
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C ended the search early."""
+        return bool(self._data.attrs["interrupted"])
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this fit."""
+        return int(self._data.attrs["seed"])
+
+    def summary(self) -> dict[str, Any]:
+        """The main findings and the inputs, as plain numbers and text.
+
+        ``target_variance`` is the summed posterior variance of the targets, or None if they came
+        without one. Differences in loss far below it mean nothing.
+        """
+        attrs = self._data.attrs
+        variance = float(attrs["target_variance"])
+        return {
+            "loss": self.loss,
+            **{name: getattr(self.game, name) for name in SETTINGS},
+            "fits": len(self.games),
+            "ranges": self.ranges,
+            "informed": self.informed,
+            "coverage": self.coverage,
+            "target_variance": None if math.isnan(variance) else variance,
+            "source": str(attrs["source"]),
+            "degree": self._data.sizes["order"],
+            "eta": float(attrs["eta"]),
+            "tolerance": float(attrs["tolerance"]),
+            "method": str(attrs["method"]),
+            "trials": self._data.sizes["trial"],
+            "interrupted": self.interrupted,
+            "seed": self.seed,
+        }
+
+    def __repr__(self) -> str:
+        settings = ", ".join(
+            f"{name} {getattr(self.game, name):.2f} ({low:.2f} to {high:.2f})"
+            for name, (low, high) in self.ranges.items()
+        )
+        ending = "; interrupted" if self.interrupted else ""
+        return (
+            f"<Calibration: loss {self.loss:.4g}, the best of {len(self.games)} about as good; "
+            f"{settings}{ending}>"
+        )
+
+    def _to_dataset(self) -> xr.Dataset:
+        return self._data
+
+    @classmethod
+    def _from_dataset(cls, dataset: xr.Dataset) -> Self:
+        calibration = cls(dataset)
+        _ = calibration.summary(), calibration.trials, calibration.loss_map  # nothing is missing
+        return calibration

@@ -1,0 +1,220 @@
+"""Playing on to election day under draws of the payoffs."""
+
+import math
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.special import expit, ndtr
+
+from redblue import _checks
+from redblue._parallel import Team
+from redblue._progress import progress_bar
+from redblue._storage import Stored
+from redblue._types import Array
+from redblue.inference._legendre_games import SERIES, Lattice
+from redblue.inference._observed import evenly
+from redblue.inference._payoff_posterior import PayoffPosterior
+from redblue.inference._targets import warn_if_unconverged
+
+QUANTILES = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
+STEPS = 200  # at least, over the whole horizon
+MAX_GAMES = 1000
+CHUNK = 2**21  # controls held at once
+
+
+class Forecast(Stored):
+    """Where the race and both players' efforts may go. Made by `forecast`."""
+
+    _kind: ClassVar[str] = "forecast"
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._data = dataset
+
+    @property
+    def bands(self) -> xr.Dataset:
+        """Quantiles of the ``share``, its logit ``state``, ``control_red`` and ``control_blue``.
+
+        They lie over ``quantile`` and ``t``, from the last observation to the election. ``day``
+        gives the dates, if known. The share is that of Blue's candidate, B.
+        """
+        states = self._data[[f"forecast_{name}" for name in SERIES]].drop_attrs()
+        bands = states.rename({f"forecast_{name}": name for name in SERIES})
+        bands = bands.isel(t=slice(self.posterior._count - 1, None))
+        return bands.assign(share=expit(bands["state"]))
+
+    @property
+    def red_wins(self) -> float:
+        """The chance that Red's candidate, A, wins: that the final state is negative."""
+        return float(self._data.attrs["red_wins"])
+
+    @property
+    def blue_wins(self) -> float:
+        """The chance that Blue's candidate, B, wins."""
+        return 1 - self.red_wins
+
+    @property
+    def win_error(self) -> float:
+        """The Monte Carlo standard error of both chances."""
+        return float(self._data.attrs["win_error"])
+
+    @property
+    def posterior(self) -> PayoffPosterior:
+        """The payoffs and observations behind this forecast."""
+        return PayoffPosterior(self._data.drop_dims("quantile"))
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this forecast."""
+        return int(self._data.attrs["forecast_seed"])
+
+    def summary(self) -> dict[str, Any]:
+        """Both chances, the final share's quantiles and the inputs, as plain numbers and text."""
+        final = self.bands["share"].isel(t=-1)
+        dated = "day" in final.coords
+        return {
+            "red_wins": self.red_wins,
+            "blue_wins": self.blue_wins,
+            "win_error": self.win_error,
+            "final_share": dict(
+                zip(final["quantile"].values.tolist(), final.values.tolist(), strict=True)
+            ),
+            "election_day": str(final["day"].values)[:10] if dated else None,
+            "poll_error": float(self._data.attrs["poll_error"]),
+            "paths": int(self._data.attrs["paths"]),
+            "converged": self.posterior.converged,
+            "seed": self.seed,
+        }
+
+    def __repr__(self) -> str:
+        return f"<Forecast: Red's candidate wins {self.red_wins:.1%}, Blue's {self.blue_wins:.1%}>"
+
+    def _to_dataset(self) -> xr.Dataset:
+        return self._data
+
+    @classmethod
+    def _from_dataset(cls, dataset: xr.Dataset) -> Self:
+        PayoffPosterior._from_dataset(dataset)
+        result = cls(dataset)
+        result.summary()  # nothing is missing
+        return result
+
+
+def forecast(
+    posterior: PayoffPosterior,
+    paths: int = 20_000,
+    *,
+    quantiles: ArrayLike = QUANTILES,
+    poll_error: float = 0.0,
+    seed: int | np.random.Generator | None = None,
+    threads: int | None = None,
+) -> Forecast:
+    """Simulate from the last observation to the election, under draws of the payoffs.
+
+    The bands carry the race's own noise, the uncertainty of the payoffs and, after a BSTS, that
+    of the current state. They describe the polls' average, not the count.
+
+    Parameters
+    ----------
+    posterior : PayoffPosterior
+        From `infer_payoffs`.
+    paths : int
+        The least number to simulate, shared equally among up to 1,000 draws.
+    quantiles : array_like
+        The levels of the bands.
+    poll_error : float
+        The standard deviation of the count's logit about the final state; 0.04 is about one
+        point of share. It widens the chances of winning and leaves the bands alone.
+    seed : int or Generator, optional
+        The same seed gives the same forecast on any number of threads. The result records it.
+    threads : int, optional
+        By default, all that are available.
+
+    Returns
+    -------
+    Forecast
+    """
+    _checks.instance("posterior", posterior, PayoffPosterior)
+    paths = _checks.integer("paths", paths, 100)
+    levels = np.unique(_checks.array("quantiles", quantiles, 0, 1))
+    if not levels.size:
+        raise ValueError("quantiles must hold at least one level")
+    poll_error, seed = _checks.number("poll_error", poll_error, 0), _checks.seed(seed)
+    data, past = posterior._data, posterior._count - 1
+    ahead = data["t"].values[past:]
+    _checks.fits_in_memory(
+        f"a forecast of {paths:,} paths", 40 * paths * len(ahead), "lower the number of paths"
+    )
+    warn_if_unconverged(posterior)
+
+    games = evenly(posterior._rows, min(MAX_GAMES, paths))
+    rng = np.random.default_rng(seed)
+    starts = rng.choice(data["current_state"].values, (len(games), math.ceil(paths / len(games))))
+    with Team(threads) as team:
+        played = _play(posterior, games, starts, ahead, rng, team)
+    final = played[0, -1]
+    wins = (ndtr(-final / poll_error) if poll_error else final < 0).mean(axis=1)
+    dataset = data.assign_coords(quantile=levels)
+    for name, series in zip(SERIES, played, strict=True):
+        band = np.quantile(series.reshape(len(ahead), -1), levels, axis=1)
+        padded = np.pad(band, [(0, 0), (past, 0)], constant_values=np.nan)
+        dataset[f"forecast_{name}"] = ("quantile", "t"), padded
+    return Forecast(
+        dataset.assign_attrs(
+            red_wins=wins.mean(),
+            win_error=wins.std(ddof=1) / math.sqrt(len(wins)),
+            poll_error=poll_error,
+            paths=starts.size,
+            forecast_seed=seed,
+        )
+    )
+
+
+def _play(
+    posterior: PayoffPosterior,
+    games: Array,
+    starts: Array,
+    ahead: Array,
+    rng: np.random.Generator,
+    team: Team,
+) -> Array:
+    """Paths over (series, time, game, path), from ``starts`` over (game, path)."""
+    split = math.ceil(STEPS * (ahead[1] - ahead[0]) / ahead[-1] - 1e-9)
+    times = np.linspace(ahead[0], ahead[-1], split * (len(ahead) - 1) + 1)
+    data = posterior._data
+    sigma, cells = float(data.attrs["sigma"]), int(data.attrs["cells"])
+    lattice = Lattice(posterior._domain, cells, data.sizes["order"], sigma, times)
+    nodes = np.tile(lattice.nodes, (len(times), 1))
+    size = 8 * max(CHUNK // (16 * nodes.size), 1)
+    played = np.empty((len(SERIES), len(ahead), *starts.shape))
+    with progress_bar(len(games), "forecast", " games") as bar:
+        for first in range(0, len(games), size):
+            chunk = slice(first, first + size)
+            policies = lattice.controls(games[chunk], nodes, team)[0]
+            played[:, :, chunk] = _walk(lattice, policies, starts[chunk], split, rng)
+            bar.update(len(policies))
+    return played
+
+
+def _walk(
+    lattice: Lattice, policies: Array, x: Array, split: int, rng: np.random.Generator
+) -> Array:
+    """Euler steps under policies over (game, player, time, node), keeping every split-th."""
+    low, high = lattice.domain
+    dt = lattice.times[1] - lattice.times[0]
+    rows = np.arange(len(x))[:, None] * (lattice.cells + 1)
+    kept = []
+    for step in range(len(lattice.times)):
+        x = high - np.abs((x - low) % (2 * (high - low)) - (high - low))  # reflected
+        place = (x - low) / lattice.dx
+        cell = np.minimum(place.astype(np.intp), lattice.cells - 1)
+        above, index = place - cell, rows + cell
+        red, blue = (
+            (1 - above) * table.take(index) + above * table.take(index + 1)
+            for table in np.ascontiguousarray(policies[:, :, step].swapaxes(0, 1))
+        )
+        if step % split == 0:
+            kept.append((x, red, blue))
+        x = x + (red + blue) * dt + lattice.sigma * math.sqrt(dt) * rng.standard_normal(x.shape)
+    return np.swapaxes(kept, 0, 1)

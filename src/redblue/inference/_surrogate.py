@@ -1,0 +1,65 @@
+"""Gaussian-process search of the unit cube: the one module that uses scikit-optimize."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from skopt import Optimizer
+from skopt.space import Real
+from skopt.utils import cook_estimator
+
+from redblue._types import Array
+
+_QUICK = {
+    "initial_point_generator": "lhs",
+    "acq_func": "EI",
+    "acq_optimizer": "sampling",
+    "acq_optimizer_kwargs": {"n_points": 2000},
+}
+
+
+class Surrogate:
+    """Proposes points, and learns from the values found there, which must be finite.
+
+    The first ``scattered`` points are spread over the cube. With ``thorough``, the settings are
+    those of ``gp_minimize``; without, the best of many random points is proposed, which does as
+    well in three dimensions at a fraction of the cost.
+    """
+
+    def __init__(self, dimensions: int, scattered: int, seed: int, *, thorough: bool) -> None:
+        cube = [Real(0.0, 1.0) for _ in range(dimensions)]
+        random = np.random.RandomState(np.random.MT19937(seed))
+        restarts = 2 if thorough else 0
+        process = cook_estimator("GP", cube, random_state=random, n_restarts_optimizer=restarts)
+        with _quiet():
+            self._optimizer = Optimizer(
+                cube,
+                process,
+                n_initial_points=scattered,
+                random_state=random,
+                model_queue_size=1,
+                **({} if thorough else _QUICK),
+            )
+
+    def ask(self) -> Array:
+        with _quiet():
+            return np.array(self._optimizer.ask())
+
+    def tell(self, point: Array, value: float) -> None:
+        with _quiet():
+            self._optimizer.tell(point.tolist(), value)
+
+    def predict(self, points: Array) -> Array:
+        """The expected values, which are NaN until the scattered points are all in."""
+        if not self._optimizer.models:
+            return np.full(len(points), np.nan)
+        return self._optimizer.models[-1].predict(points)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """A length scale at its bound, or a point proposed twice, is nothing that a user can mend."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module=r"(skopt|sklearn)\.")
+        yield

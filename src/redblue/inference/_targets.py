@@ -1,0 +1,105 @@
+"""The paths that a calibration aims at."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from redblue import _checks
+from redblue._types import Array
+from redblue._warnings import warn
+from redblue.inference._bsts_posterior import BSTSPosterior
+from redblue.inference._legendre_games import SERIES
+
+MIN_DAYS = 3
+MAX_DAYS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """The state and both controls over (series, day), in the units of a game with T = 1.
+
+    ``variance`` is their summed posterior variance, or NaN if they came without one.
+    """
+
+    values: Array
+    days: Any
+    source: str
+    variance: float = math.nan
+
+    @property
+    def times(self) -> Array:
+        return np.linspace(0, 1, self.values.shape[1])
+
+    @property
+    def start(self) -> float:
+        return float(self.values[0, 0])
+
+    @property
+    def scale(self) -> float:
+        """About the largest control that a fit will need."""
+        return float(max(np.abs(self.values[1:]).max(), np.ptp(self.values[0]), 0.05))
+
+    def loss(self, means: Array, deviations: Array, eta: float) -> Any:
+        """The paper's loss, from moments over (..., series, day)."""
+        return ((means - self.values) ** 2 + eta * deviations).sum(axis=(-2, -1))
+
+
+def read_targets(posterior: Any, domain: tuple[float, float]) -> Targets:
+    """The targets in a BSTS posterior or a mapping of series."""
+    targets = (
+        _from_bsts(posterior) if isinstance(posterior, BSTSPosterior) else _from_series(posterior)
+    )
+    _checks.integer("the number of days", len(targets.days), MIN_DAYS, MAX_DAYS)
+    check_inside(targets.values[0], domain)
+    return targets
+
+
+def check_inside(state: Array, domain: tuple[float, float]) -> None:
+    """Refuse a path, over (..., step), that leaves the domain."""
+    if (outside := np.argwhere((state < domain[0]) | (state > domain[1]))).size:
+        raise ValueError(
+            f"the state is {state[tuple(outside[0])]:g} at step {outside[0, -1]}, outside the "
+            f"domain ({domain[0]:g}, {domain[1]:g}); it is the logit of a share, not a "
+            "percentage. If it is right, pass a wider domain"
+        )
+
+
+def warn_if_unconverged(posterior: Any) -> None:
+    if not posterior.converged:
+        warn(f"the result rests on a posterior that has not converged ({posterior.message})")
+
+
+def _from_bsts(posterior: BSTSPosterior) -> Targets:
+    warn_if_unconverged(posterior)
+    draws = posterior.draws
+    unit = draws["gain"] * (draws.sizes["day"] - 1) if "gain" in draws else 1
+    series = (draws["state"], -draws["effort_red"] * unit, draws["effort_blue"] * unit)
+    return Targets(
+        np.array([one.mean(("chain", "draw")) for one in series]),
+        draws["day"].values,
+        f"{posterior.model} model",
+        sum(float(one.var(("chain", "draw")).sum()) for one in series),
+    )
+
+
+def _from_series(given: Any) -> Targets:
+    if not (isinstance(given, Mapping) or hasattr(given, "columns")):
+        raise TypeError(
+            f"posterior must be a BSTSPosterior or a mapping with {', '.join(SERIES)}, "
+            f"not {_checks.brief(given)}"
+        )
+    if missing := [name for name in SERIES if name not in given]:
+        raise ValueError(f"the targets have no {' and no '.join(missing)}")
+    if isinstance(given, xr.Dataset) and "path" in given.dims:
+        given = given.mean("path", skipna=False)
+    series = [_checks.array(name, given[name], -1e6, 1e6) for name in SERIES]
+    if series[0].ndim != 1 or len({one.shape for one in series}) > 1:
+        shapes = ", ".join(str(one.shape) for one in series)
+        raise ValueError(
+            f"{', '.join(SERIES)} must be series of one length, not of shapes {shapes}"
+        )
+    return Targets(np.array(series), np.arange(len(series[0])), "series")
