@@ -1,0 +1,92 @@
+"""``redblue solve``."""
+
+import argparse
+import dataclasses
+import warnings
+from typing import Any
+
+from redblue import _checks
+from redblue._warnings import ConvergenceWarning, warn
+from redblue.cli._game_options import add_game_arguments, game_fields
+from redblue.cli._output import add_output_arguments, print_json, save_figure
+from redblue.equilibrium._solution import Solution
+from redblue.equilibrium._solve import METHODS, solve
+from redblue.model._game import PLAYERS, Game
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_game_arguments(parser)
+    group = parser.add_argument_group("the solver")
+    group.add_argument("--tol", type=float, default=1e-6, help="the error wanted (default 1e-6)")
+    group.add_argument("--method", choices=METHODS, default="auto", help="the scheme")
+    group.add_argument("--dx", type=float, help="with --steps, run this one fixed grid")
+    group.add_argument("--steps", type=int, help="the fixed grid's number of time steps")
+    group.add_argument(
+        "--x0", type=float, help="the state to report on (default 0, or the domain's middle)"
+    )
+    add_output_arguments(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    game = Game(**game_fields(options))
+    low, high = game.domain
+    default = 0.0 if low <= 0 <= high else (low + high) / 2
+    x0 = _checks.number("x0", default if options.x0 is None else options.x0, low, high)
+    # The report says the same as the warning, unless it is JSON for a program to read.
+    with warnings.catch_warnings(
+        action="default" if options.json else "ignore", category=ConvergenceWarning
+    ):
+        solution = solve(
+            game, tol=options.tol, method=options.method, dx=options.dx, steps=options.steps
+        )
+    if options.output:
+        solution.save(options.output)
+    report = _report(solution, x0)
+    (print_json if options.json else _print_text)(report)
+    if options.plot and solution._surface is None:
+        warn(f"{options.plot} was not drawn, since there are no values.")
+    elif options.plot:
+        from redblue import plots
+
+        save_figure(plots.solution(solution), options.plot)
+    return 0
+
+
+def _report(solution: Solution, x0: float) -> dict[str, Any]:
+    report = {
+        name: getattr(solution, name)
+        for name in ("status", "message", "error", "tol", "method", "critical_horizon")
+    }
+    report |= {"game": dataclasses.asdict(solution.game), "x0": x0}
+    if solution._surface is None:
+        return report
+    for player in PLAYERS:
+        report[f"value_{player}"] = getattr(solution, player).value(x0)
+        report[f"control_{player}"] = getattr(solution, player).control(x0)
+    try:
+        summary = solution.summary(x0)
+    except ValueError as error:  # the values stand without it
+        warn(str(error))
+        return report
+    return report | summary | {"summary_error": summary.error}
+
+
+def _print_text(report: dict[str, Any]) -> None:
+    print(f"{report['status']}: {report['message']}")
+    if report["critical_horizon"] is not None:
+        print(f"critical horizon: {report['critical_horizon']:.4g}")
+    if "value_red" not in report:
+        return
+    heading = f"from x = {report['x0']:g} at t = 0"
+    print(f"\n{heading:<28}{'Red':>12}{'Blue':>12}")
+    rows = {
+        "value": "expected cost",
+        "control": "first control",
+        "mean_control": "mean control",
+        "std_control": "control's standard deviation",
+    }
+    for key, label in rows.items():
+        if f"{key}_red" in report:
+            print(f"{label:<28}{report[f'{key}_red']:>12.6f}{report[f'{key}_blue']:>12.6f}")
+    if (chance := report.get("win_probability")) is not None:
+        print(f"{'chance that its side wins':<28}{chance:>12.6f}{1 - chance:>12.6f}")

@@ -1,0 +1,83 @@
+"""Figures of a solution's values and policies."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from redblue import _checks
+from redblue._types import Array
+from redblue.equilibrium._solution import Solution
+from redblue.model._game import PLAYERS
+from redblue.plots._style import COLORMAPS, AxesLike, panels
+
+_STATES, _TIMES = 481, 200
+
+
+def solution(solution: Solution, axes: AxesLike = None) -> Figure:
+    """Both value functions above both policies, over time and state. It takes 2 × 2 axes."""
+    _grid(solution)
+    figure, flat = panels(axes, 2, 2)
+    values(solution, flat[:2])
+    policies(solution, flat[2:])
+    return figure
+
+
+def values(solution: Solution, axes: AxesLike = None) -> Figure:
+    """Red's and Blue's expected cost over time and state. It takes two axes."""
+    x, t = _grid(solution)
+    figure, flat = panels(axes, 1, 2)
+    for panel, name in zip(flat, PLAYERS, strict=True):
+        field = getattr(solution, name).value(x, t[:, None])
+        _draw(panel, x, t, field, Normalize(), COLORMAPS[name], f"$V_{name[0].upper()}$")
+        panel.set_title(f"{name.capitalize()}'s value{_caveat(solution)}")
+    return figure
+
+
+def policies(solution: Solution, axes: AxesLike = None) -> Figure:
+    """Red's and Blue's control over time and state. It takes two axes."""
+    x, t = _grid(solution)
+    figure, flat = panels(axes, 1, 2)
+    for panel, name in zip(flat, PLAYERS, strict=True):
+        field = getattr(solution, name).control(x, t[:, None])
+        limit = np.abs(field[t <= 0.95 * solution.game.horizon]).max()
+        if np.abs(field).max() < 1.5 * limit:  # a jump's last spike would bleach all else
+            limit = np.abs(field).max()
+        limit = limit or 1.0
+        _draw(panel, x, t, field, Normalize(-limit, limit), "PuOr", f"$u_{name[0].upper()}$")
+        panel.set_title(f"{name.capitalize()}'s control{_caveat(solution)}")
+    return figure
+
+
+def _grid(solution: Solution) -> tuple[Array, Array]:
+    _checks.instance("solution", solution, Solution)
+    solution.red._existing()
+    t = (np.arange(_TIMES) + 0.5) / _TIMES * solution.game.horizon
+    return np.linspace(*solution.game.domain, _STATES), t
+
+
+def _caveat(solution: Solution) -> str:
+    return "" if solution.status == "converged" else f" ({solution.status})"
+
+
+def _draw(
+    panel: Axes, x: Array, t: Array, field: Array, scale: Normalize, colours: str, symbol: str
+) -> None:
+    """Contours are labelled, and dashed below zero, so that the figure reads in grey too."""
+    image = panel.imshow(
+        field.T,
+        origin="lower",
+        aspect="auto",
+        extent=(0, t[0] + t[-1], x[0], x[-1]),
+        norm=scale,
+        cmap=colours,
+        alpha=0.8,
+    )
+    low, high = image.get_clim()
+    extend = ("neither", "min", "max", "both")[int(field.min() < low) + 2 * int(field.max() > high)]
+    bar = panel.figure.colorbar(image, ax=panel, label=symbol, extend=extend)
+    levels = [tick for tick in bar.get_ticks() if low < tick < high and abs(tick) > 1e-9 * high]
+    if levels and np.ptp(field) > 1e-6:
+        lines = panel.contour(t, x, field.T, levels, colors="black", linewidths=0.5)
+        panel.clabel(lines, fontsize=7, fmt="%g")
+    panel.set(xlabel="time $t$", ylabel="state $x$ (logit of B's share)")
