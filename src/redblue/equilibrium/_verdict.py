@@ -8,7 +8,7 @@ from redblue._core._verdict import Method
 from redblue.equilibrium._kernel import Row
 
 _EVIDENCE = "This is numerical evidence, not a proof."
-_SLOW_EXPONENT = 0.45  # below it, floating point cannot sharpen every jump enough
+SLOW_EXPONENT = 0.45  # below it, floating point cannot sharpen every jump enough
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def _why_unconverged(row: Row) -> str:
             "an even grid reached the work limit, as it does on jumps, kinks and thin layers. "
             'Use method="auto".'
         )
-    if row["exponent"] < _SLOW_EXPONENT and math.isfinite(row["where"]):
+    if row["exponent"] < SLOW_EXPONENT and math.isfinite(row["where"]):
         return (
             f"as the jump at x = {row['where']:.6g} is made sharp, the values settle only like its "
             f"width to the power {row['exponent']:.2g}, which is near the edge of existence. "

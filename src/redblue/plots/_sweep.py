@@ -1,0 +1,204 @@
+"""Heat maps of a sweep."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from redblue import _checks
+from redblue._types import Array
+from redblue.plots._style import COLORMAPS, GREY, AxesLike, panels, plain
+
+_CONTROLS = ("mean_control_red", "mean_control_blue", "std_control_red", "std_control_blue")
+_MARKS: dict[str, dict[str, Any]] = {
+    "converged": {"facecolor": "#7fbf9b"},
+    "unconverged": {"facecolor": "#fff2b3", "hatch": "....."},
+    "diverged": {"facecolor": "#d9d9d9", "hatch": "////"},
+    "invalid": {"facecolor": "white", "hatch": "xxxx"},
+    "pending": {"facecolor": "white", "hatch": "||"},
+}
+_NAMES = {
+    "lambda_red": r"$\lambda_R$",
+    "lambda_blue": r"$\lambda_B$",
+    "sigma": r"$\sigma$",
+    "horizon": "horizon $T$",
+    "red_payoff": "Red's payoff",
+    "blue_payoff": "Blue's payoff",
+    "value_red": "Red's value",
+    "value_blue": "Blue's value",
+    "mean_control_red": "mean of $u_R$",
+    "mean_control_blue": "mean of $u_B$",
+    "std_control_red": "standard deviation of $u_R$",
+    "std_control_blue": "standard deviation of $u_B$",
+    "win_probability": "chance that Red's candidate wins",
+}
+_MOST_TICKS = 20
+
+
+def heat_map(
+    result: xr.Dataset,
+    variables: str | Sequence[str] = _CONTROLS,
+    *,
+    axes: AxesLike = None,
+    log: bool = False,
+    **style: Any,
+) -> Figure:
+    """Draw a sweep over its two axes, with the first one across. One axis gives a curve.
+
+    Only converged cells are coloured. The others are hatched by their status, and have no say
+    in the colour scale. ``critical_horizon``, which only diverged cells have, shows under
+    their hatching.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `sweep`. Choose among further axes with ``result.sel``.
+    variables : str or sequence of str
+        One panel each. ``"status"`` draws the map of where the equilibrium exists.
+    axes : matplotlib Axes, optional
+        One for each variable.
+    log : bool
+        Use a logarithmic scale.
+    **style
+        For ``pcolormesh``, such as ``cmap``, ``vmin`` and ``vmax``, or for a curve's ``plot``.
+    """
+    result = _plane(result)
+    names = [variables] if isinstance(variables, str) else list(variables)
+    if not names:
+        raise ValueError("variables is empty")
+    drawable = [str(name) for name in result.data_vars if name != "reason"]
+    for name in names:
+        _checks.choice("variables", name, drawable)
+    columns = 2 if len(names) == 4 else min(len(names), 3)
+    if len(names) % columns:
+        columns = len(names)
+    figure, flat = panels(axes, len(names) // columns, columns, size=(4.4, 3.6))
+    marked = set()
+    for panel, name in zip(flat, names, strict=True):
+        marked |= _draw(panel, result, name, log, style)
+    handles = [
+        Patch(label=status, edgecolor=GREY, linewidth=0.5, **look)
+        for status, look in _MARKS.items()
+        if status in marked
+    ]
+    if handles and axes is None:
+        figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    elif handles:
+        flat[0].legend(handles=handles, loc="best", fontsize="small", framealpha=0.95)
+    return figure
+
+
+def _plane(result: xr.Dataset) -> xr.Dataset:
+    """The sweep over its one or two long axes, with numbers in order."""
+    if not isinstance(result, xr.Dataset) or "status" not in result:
+        raise TypeError(f"result must be the Dataset of a sweep, not {type(result).__name__}")
+    long = [name for name in result.status.dims if result.sizes[name] > 1]
+    if len(long) > 2 or not result.status.dims:
+        raise ValueError(
+            f"a heat map needs one or two axes, and this sweep has {len(long)} "
+            f"({', '.join(map(str, long))}); choose among them with .sel or .isel"
+        )
+    kept = long or result.status.dims[:1]
+    result = result.squeeze([name for name in result.status.dims if name not in kept])
+    return result.sortby([name for name in kept if _is_scale(result[name].values)])
+
+
+def _draw(panel: Axes, result: xr.Dataset, name: str, log: bool, style: dict[str, Any]) -> set[str]:
+    """Draw one panel, and return the statuses that it marks."""
+    dimensions = [str(dimension) for dimension in result.status.dims]
+    status = np.atleast_2d(result.status.values.T)
+    centres, across = _lay_out(panel, "x", result[dimensions[0]])
+    is_map = len(dimensions) == 2
+    up = _lay_out(panel, "y", result[dimensions[1]])[1] if is_map else np.array([0.0, 1.0])
+    numbered = {"status": None, "critical_horizon": "diverged"}.get(name, "converged")
+    if numbered is not None:
+        values = np.atleast_2d(result[name].transpose(*dimensions).values.T)
+        shown = np.ma.masked_where((status != numbered) | ~np.isfinite(values), values)
+        if log and (shown <= 0).filled(False).any():
+            raise ValueError(f"{name} is not positive everywhere, so it has no logarithmic scale")
+        if is_map:
+            _colour(panel, across, up, shown, name, log, style)
+        else:
+            panel.plot(centres, shown[0], **({"color": GREY, "marker": "."} | style))
+            panel.set(ylabel=_title(name), yscale="log" if log and shown.count() else "linear")
+    elif not is_map:
+        panel.set_yticks([])
+    marked = {one for one in _MARKS if (status == one).any()}
+    marked -= {"converged"} if numbered == "converged" else set()
+    for one in sorted(marked):
+        look = _MARKS[one] | ({"facecolor": "none"} if one == numbered else {})
+        boxes = _boxes(status == one, across, up)
+        marks = PolyCollection(boxes, edgecolor=GREY, linewidth=0, label=f"_{one}", **look)
+        marks.set_antialiased(False)  # or seams show between the boxes
+        if not is_map:
+            marks.set_transform(panel.get_xaxis_transform())
+        panel.add_collection(marks, autolim=False)
+    return marked
+
+
+def _colour(
+    panel: Axes, across: Array, up: Array, shown: Any, name: str, log: bool, style: dict[str, Any]
+) -> None:
+    look = {"cmap": COLORMAPS.get(name.rpartition("_")[2], "viridis"), "rasterized": True} | style
+    if log and shown.count():
+        look["norm"] = LogNorm(look.pop("vmin", None), look.pop("vmax", None))
+    mesh = panel.pcolormesh(across, up, shown, **look)
+    bar = panel.figure.colorbar(mesh, ax=panel, label=_title(name))
+    if not shown.count():
+        bar.set_ticks([])
+
+
+def _is_scale(labels: NDArray[Any]) -> bool:
+    return bool(
+        labels.dtype.kind in "iuf"
+        and np.isfinite(labels).all()
+        and len(np.unique(labels)) == len(labels) > 1
+    )
+
+
+def _lay_out(panel: Axes, side: str, coordinate: xr.DataArray) -> tuple[Array, Array]:
+    """Label one side of a panel, and return the centres and edges of the cells along it."""
+    labels, axis = coordinate.values, getattr(panel, f"{side}axis")
+    axis.set_label_text(_title(str(coordinate.name)))
+    if not _is_scale(labels):
+        centres, edges = np.arange(len(labels), dtype=float), np.arange(len(labels) + 1) - 0.5
+        every = -(-len(labels) // _MOST_TICKS)
+        texts = [plain(text if len(text) <= 30 else text[:29] + "…") for text in map(str, labels)]
+        slant = {"rotation": 30, "ha": "right"} if side == "x" else {}
+        axis.set_ticks(centres[::every], texts[::every], **slant)
+    elif (
+        len(labels) > 2 and labels[0] > 0 and _unevenness(np.log(labels)) < _unevenness(labels) / 3
+    ):
+        centres, edges = labels, np.exp(_edges(np.log(labels)))
+        panel.set(**{f"{side}scale": "log"})
+    else:
+        centres, edges = labels, _edges(labels)
+    panel.set(**{f"{side}lim": edges[[0, -1]]})
+    return centres, edges
+
+
+def _unevenness(centres: Array) -> float:
+    return float(np.diff(centres).max() / np.diff(centres).min())
+
+
+def _edges(centres: Array) -> Array:
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def _boxes(chosen: NDArray[np.bool_], across: Array, up: Array) -> list[Any]:
+    """The corners of each run of chosen cells in a row."""
+    rows, ends = np.nonzero(np.diff(chosen, axis=1, prepend=False, append=False))
+    left, right, low, high = across[ends[::2]], across[ends[1::2]], up[rows[::2]], up[rows[::2] + 1]
+    return list(np.transpose([[left, low], [right, low], [right, high], [left, high]], (2, 0, 1)))
+
+
+def _title(name: str) -> str:
+    return _NAMES.get(name, plain(name.replace("_", " ")))

@@ -1,0 +1,147 @@
+"""The axes of a sweep: their values, their labels, and which values are bad."""
+
+import dataclasses
+import itertools
+import numbers
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence, Set, Sized
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from redblue import _checks
+from redblue._types import Array
+from redblue.model._game import FUNCTIONS, NUMBERS, Game, checked_field
+
+FIELDS = tuple(field.name for field in dataclasses.fields(Game))
+_LONGEST_ITERATOR = 10**7  # an endless one must not fill the memory
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The values of one field of `Game`."""
+
+    name: str
+    values: Any  # an array for numbers and domains, a list for functions
+    labels: NDArray[Any]  # numbers or text
+    faults: dict[int, str]  # what is wrong with the values at these positions
+    labelled: bool  # the labels do not say what the values are
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+
+def listed(name: str, given: Any) -> Any:
+    """What was given for an axis, as something with a length. A lone value is an axis of one."""
+    if name not in FIELDS:
+        raise ValueError(
+            f"unknown axis {name!r}.{_checks.suggestion(name, FIELDS)} The axes are the fields "
+            f"of Game: {', '.join(FIELDS)}"
+        )
+    if isinstance(given, Set):
+        raise TypeError(f"the axis {name} must be in an order, so a list and not a set")
+    if hasattr(given, "__array__"):
+        given = np.atleast_1d(given)
+    elif isinstance(given, str | bytes) or callable(given) or not isinstance(given, Iterable):
+        given = [given]
+    elif not isinstance(given, Sized):
+        given = list(itertools.islice(given, _LONGEST_ITERATOR + 1))
+        if len(given) > _LONGEST_ITERATOR:
+            raise ValueError(f"the axis {name} is an iterator of over {_LONGEST_ITERATOR:,} values")
+    if not len(given):
+        raise ValueError(f"the axis {name} is empty")
+    if name == "domain" and len(given) == 2 and not isinstance(given, Mapping):
+        return [given] if all(map(_is_number, given)) else given
+    return given
+
+
+def make_axis(name: str, given: Any) -> Axis:
+    """Check and label what `listed` gave. A value of the wrong type is an error, not a fault."""
+    named = isinstance(given, Mapping)
+    items = list(given.values()) if named else given
+    values: Any
+    if name in NUMBERS:
+        values = labels = _numbers(name, items)
+        faults = _number_faults(name, values)
+    elif name in FUNCTIONS:
+        values, faults = [_function(name, item) for item in items], {}  # compiling checks them
+        labels = _labels(values)
+    else:
+        values = np.array([_pair(item) for item in items])
+        labels = np.array([f"({_text(low)}, {_text(high)})" for low, high in values])
+        faults = _faults(name, values, range(len(values)))
+    if named:
+        labels = _labels(list(given))
+    labelled = named or (name in FUNCTIONS and any(map(callable, values)))
+    return Axis(name, values, labels, faults, labelled)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _numbers(name: str, items: Any) -> Array:
+    if not (isinstance(items, np.ndarray) and items.dtype.kind in "iuf" and items.ndim == 1):
+        items = [item[()] if isinstance(item, np.ndarray) else item for item in items]
+        for item in itertools.filterfalse(_is_number, items):
+            raise TypeError(f"each value of {name} must be a number, not {_checks.brief(item)}")
+    try:
+        return np.array(items, dtype=float)
+    except OverflowError:
+        raise ValueError(f"a value of {name} is too large") from None
+
+
+def _function(name: str, item: Any) -> Any:
+    if _is_number(item):
+        return _numbers(name, [item]).item()
+    return checked_field(name, item)
+
+
+def _pair(item: Any) -> Array:
+    if isinstance(item, str) or not isinstance(item, Sequence | np.ndarray) or len(item) != 2:
+        raise TypeError(
+            f"each value of domain must be a pair (low, high), not {_checks.brief(item)}"
+        )
+    return _numbers("domain", item)
+
+
+def _number_faults(name: str, values: Array) -> dict[int, str]:
+    # The allowed values are an interval, so good extremes vouch for all the rest.
+    if not _faults(name, values, (int(values.argmin()), int(values.argmax()))):
+        return {}
+    return _faults(name, values, range(len(values)))
+
+
+def _faults(name: str, values: Array, positions: Iterable[int]) -> dict[int, str]:
+    faults = {}
+    for position in positions:
+        try:
+            checked_field(name, values[position])
+        except ValueError as error:
+            faults[position] = str(error)
+    return faults
+
+
+def _labels(items: Sequence[Any]) -> NDArray[Any]:
+    """Numbers if all are numbers, or else text. Callables of one name get their positions."""
+    if all(map(_is_number, items)):
+        return np.array(items, dtype=float)
+    texts = [_text(item) for item in items]
+    counts = Counter(texts)
+    return np.array(
+        [
+            f"{text} #{position}" if callable(item) and counts[text] > 1 else text
+            for position, (item, text) in enumerate(zip(items, texts, strict=True))
+        ]
+    )
+
+
+def _text(item: Any) -> str:
+    if _is_number(item):
+        return repr(float(item)).removesuffix(".0")
+    if callable(item):
+        item = getattr(item, "func", item)  # of a functools.partial
+        return str(getattr(item, "__name__", type(item).__name__)).strip("<>")
+    return str(item)

@@ -1,0 +1,77 @@
+"""Sharing a sweep among the workers of a Dask cluster."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from redblue import _checks
+from redblue._parallel import Team
+from redblue.sweeps._batch import Batch
+from redblue.sweeps._plan import Plan
+from redblue.sweeps._queue import Queue
+from redblue.sweeps._results import Chunk
+
+_TASK_SECONDS = 1.0  # long beside Dask's overhead, and little to lose with a worker
+_TASKS_PER_SLOT = 2  # so that a worker never waits for its next task
+
+
+def check_client(client: Any) -> None:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise TypeError(
+            "client must be a dask.distributed.Client, and Dask is not installed; "
+            "install redblue[dask]"
+        ) from None
+    _checks.instance("client", client, Client)
+    if client.asynchronous or client.status != "running":
+        raise ValueError("client must be open, and not asynchronous")
+
+
+def solve_on_cluster(
+    plan: Plan, queue: Queue, client: Any, threads: int, deliver: Callable[[Chunk], object]
+) -> None:
+    """Keep every worker supplied with tasks, sized by what the earlier ones cost.
+
+    Dask runs a lost worker's tasks again. Workers may come and go, and need no shared disk.
+    """
+    from distributed import wait
+
+    running: set[Any] = set()
+    solved, seconds = 0, 0.0
+    try:
+        while queue.remaining or running:
+            places = _TASKS_PER_SLOT * max(sum(client.nthreads().values()), 1)
+            while queue.remaining and len(running) < places:
+                affordable = _TASK_SECONDS * solved / seconds if seconds else 0
+                # Tasks grow no faster than the evidence, and shrink so that all end together.
+                size = min(affordable, solved, queue.remaining / places)
+                batch, invalid = plan.games(queue.take(max(int(size), 4 * threads)))
+                deliver(invalid)
+                if len(batch.cells):
+                    running.add(client.submit(_solve_batch, batch, threads, pure=False))
+            with contextlib.suppress(TimeoutError):
+                if running:
+                    wait(running, timeout=0.2, return_when="FIRST_COMPLETED")
+            deliver(plan.games(np.empty(0, np.int64))[1])  # lets the store write on time
+            done = [future for future in running if future.done()]
+            for chunks, cost in client.gather(done):
+                for chunk in chunks:
+                    deliver(chunk)
+                    solved += len(chunk.cells)
+                seconds += cost
+            running.difference_update(done)
+    finally:
+        for future in running:
+            future.release()
+
+
+def _solve_batch(batch: Batch, threads: int) -> tuple[list[Chunk], float]:
+    chunks: list[Chunk] = []
+    start = time.perf_counter()
+    with Team(threads) as team:
+        batch.solve(team, chunks.append)
+    return [chunk for chunk in chunks if len(chunk.cells)], time.perf_counter() - start

@@ -1,0 +1,161 @@
+"""Which game each cell of a sweep is."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from redblue import _checks
+from redblue._progress import progress_bar
+from redblue.model._game import FUNCTIONS, NUMBERS, RATES, Game
+from redblue.sweeps._axes import FIELDS, Axis, listed, make_axis
+from redblue.sweeps._batch import Batch, Compiled
+from redblue.sweeps._results import Cells, Chunk, check_size
+
+_BYTES_PER_FUNCTION = 4000
+
+
+class Plan:
+    """The games of a sweep, held as its axes and not cell by cell.
+
+    A function is compiled once for each domain, and for each horizon only if it depends on t.
+    In the lookup tables, an entry n < 0 stands for the fault numbered ``~n``.
+    """
+
+    def __init__(self, game: Game, axes: Mapping[str, Any], x0: float, tol: float) -> None:
+        if not axes:
+            raise ValueError("a sweep needs at least one axis, such as lambda_red=[0, 1, 2]")
+        given = {name: listed(name, values) for name, values in axes.items()}
+        check_size({name: len(values) for name, values in given.items()})
+        self.game, self.tol = game, tol
+        self.x0 = _checks.number("x0", x0, *(() if "domain" in axes else game.domain))
+        self.axes = {name: make_axis(name, values) for name, values in given.items()}
+        self.shape = tuple(map(len, self.axes.values()))
+        fixed = {name: make_axis(name, [getattr(game, name)]) for name in FIELDS}
+        self._fields = fixed | self.axes
+        self._faults: list[str] = []
+        self._functions: list[Compiled] = []
+        self._validity = {name: self._check(self._fields[name]) for name in (*NUMBERS, "domain")}
+        self._choices = {name: self._compile(self._fields[name]) for name in FUNCTIONS}
+
+    def games(self, cells: Cells) -> tuple[Batch, Chunk]:
+        """Split cells into the games to solve and the invalid ones, which are finished."""
+        at = dict.fromkeys(FIELDS, np.zeros_like(cells))
+        at.update(zip(self.axes, np.unravel_index(cells, self.shape), strict=True))
+        choices = [
+            table[at[name], at["domain"] % table.shape[1], at["horizon"] % table.shape[2]]
+            for name, table in self._choices.items()
+        ]
+        entries = np.array([table[at[name]] for name, table in self._validity.items()] + choices)
+        bad = (entries < 0).any(axis=0)
+        first_faults = entries[(entries < 0).argmax(axis=0), np.arange(len(cells))][bad]
+        faults, codes = np.unique(~first_faults, return_inverse=True)
+        outcomes = [("invalid", self._faults[fault]) for fault in faults]
+
+        used, positions = np.unique(np.column_stack(choices)[~bad], return_inverse=True)
+        numbers = [self._fields[name].values[at[name][~bad]] for name in (*NUMBERS, "domain")]
+        batch = Batch(
+            cells[~bad],
+            [self._functions[index] for index in used],
+            np.ascontiguousarray(positions.reshape(-1, len(FUNCTIONS)), np.intc),
+            np.ascontiguousarray(np.column_stack(numbers)),
+            self.x0,
+            self.tol,
+        )
+        return batch, Chunk.without_values(cells[bad], codes, outcomes)
+
+    def coordinates(self) -> dict[str, NDArray[Any]]:
+        return {name: axis.labels for name, axis in self.axes.items()}
+
+    def attributes(self) -> dict[str, Any]:
+        """The inputs that the coordinates do not show."""
+        meanings = {
+            name: list(zip(axis.labels.tolist(), self._definitions(axis), strict=True))
+            for name, axis in self.axes.items()
+            if axis.labelled
+        }
+        game = self.game._to_json()
+        return {"game": game, "x0": self.x0, "tol": self.tol, "labels": json.dumps(meanings)}
+
+    def callables_digest(self) -> str:
+        """A hash of what the callables compute, on every domain and horizon."""
+        digest = hashlib.sha256()
+        for compiled in self._functions:
+            if compiled.function.source is None:
+                x, t = np.linspace(*compiled.domain, 1021), np.linspace(0, compiled.horizon, 127)
+                digest.update(compiled.function(x, t[:, None]).tobytes())
+            elif callable(compiled.given):
+                digest.update(json.dumps(compiled.function.to_json()).encode())
+        return digest.hexdigest()
+
+    def _definitions(self, axis: Axis) -> list[Any]:
+        if axis.name not in FUNCTIONS:
+            return list(axis.values.tolist())
+        compiled = self._choices[axis.name].max(axis=(1, 2))
+        return [
+            given
+            if not callable(given)
+            else (self._functions[index].function.to_json() if index >= 0 else None)
+            for given, index in zip(axis.values, compiled, strict=True)
+        ]
+
+    def _fault(self, reason: str) -> int:
+        self._faults.append(reason)
+        return ~(len(self._faults) - 1)
+
+    def _check(self, axis: Axis) -> NDArray[np.intc]:
+        faults = dict(axis.faults)
+        if axis.name == "domain":
+            for position, (low, high) in enumerate(axis.values):
+                if not low <= self.x0 <= high:
+                    outside = f"x0 = {self.x0:g} lies outside the domain ({low:g}, {high:g})"
+                    faults.setdefault(position, outside)
+        table = np.zeros(len(axis), np.intc)
+        table[list(faults)] = [self._fault(reason) for reason in faults.values()]
+        return table
+
+    def _compile(self, axis: Axis) -> NDArray[np.intc]:
+        """The table of an axis's functions by value, domain and horizon."""
+        domains, horizons = (
+            np.flatnonzero(self._validity[name] == 0) for name in ("domain", "horizon")
+        )
+        if not (len(domains) and len(horizons)):
+            return np.full((len(axis), 1, 1), self._fault("no valid game"), np.intc)
+        table = np.full((len(axis), len(self._fields["domain"]), 1), -1, np.intc)
+        self._reserve(axis.name, len(axis) * len(domains))
+        with progress_bar(len(axis) * len(domains), f"compiling {axis.name}", "function") as bar:
+            for position, domain in np.ndindex(len(axis), len(domains)):
+                place = (position, domains[domain])
+                for horizon in horizons:
+                    entry, timed = self._compile_one(axis, *place, horizon)
+                    if not timed and horizon == horizons[0]:
+                        table[place] = entry
+                        break
+                    if table.shape[2] < len(self._fields["horizon"]):
+                        self._reserve(axis.name, table.size * len(horizons))
+                        table = table.repeat(len(self._fields["horizon"]), axis=2)
+                    table[(*place, horizon)] = entry
+                bar.update()
+        return table
+
+    def _compile_one(
+        self, axis: Axis, position: int, domain: int, horizon: int
+    ) -> tuple[int, bool]:
+        """A table's entry, and whether another horizon could give another."""
+        given = axis.values[position]
+        low, high = self._fields["domain"].values[domain].tolist()
+        until = float(self._fields["horizon"].values[horizon])
+        try:
+            self._functions.append(Compiled(axis.name, given, (low, high), until))
+        except Exception as error:  # a user's callable may raise anything
+            ours = isinstance(error, ValueError | TypeError)
+            reason = str(error) if ours else f"{axis.name} raised {error!r}"
+            return self._fault(reason), axis.name in RATES
+        return len(self._functions) - 1, self._functions[-1].function.timed
+
+    def _reserve(self, name: str, count: int) -> None:
+        size = count * _BYTES_PER_FUNCTION
+        _checks.fits_in_memory(f"compiling {name} {count:,} times", size, "use fewer values")

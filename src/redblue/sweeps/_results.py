@@ -1,0 +1,98 @@
+"""What the cells of a sweep came to, and the Dataset that holds it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from redblue import _checks
+from redblue._dataset import ResultDataset, result_dataset
+from redblue._types import Array
+from redblue.equilibrium._kernel import SUMMARY_KEYS
+
+Cells: TypeAlias = NDArray[np.int64]  # positions in the flattened sweep
+Outcome: TypeAlias = tuple[str, str]  # a status and its reason
+
+STATUSES = ("converged", "unconverged", "diverged", "invalid", "pending")
+VARIABLES = ("error", "summary_error", "critical_horizon", *SUMMARY_KEYS)
+PENDING: Outcome = ("pending", "not solved yet")
+# The numbers, the outcome's code, the status as text, a pointer to the reason, and some slack.
+_BYTES_PER_CELL = 8 * len(VARIABLES) + 4 + 4 * max(map(len, STATUSES)) + 8 + 24
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some finished cells."""
+
+    cells: Cells
+    values: Array  # (VARIABLES, cells)
+    codes: NDArray[Any]  # each cell's position in `outcomes`
+    outcomes: Sequence[Outcome]
+
+    @classmethod
+    def without_values(cls, cells: Cells, codes: NDArray[Any], outcomes: Sequence[Outcome]) -> Self:
+        return cls(cells, np.full((len(VARIABLES), len(cells)), np.nan), codes, outcomes)
+
+
+def check_size(lengths: Mapping[str, int]) -> None:
+    """Refuse a sweep whose results cannot fit in memory."""
+    sides = " by ".join(f"{length:,} {name}" for name, length in lengths.items())
+    size = min(math.prod(lengths.values()), 10**30) * _BYTES_PER_CELL
+    _checks.fits_in_memory(f"a sweep of {sides}", size, "use fewer values, or sweep in parts")
+
+
+class Results:
+    """Every cell of a sweep. All start out pending."""
+
+    def __init__(self, coordinates: Mapping[str, Any], attributes: Mapping[str, Any]) -> None:
+        self._coordinates, self._attributes = coordinates, attributes
+        self._shape = tuple(map(len, coordinates.values()))
+        self.size = math.prod(self._shape)
+        self._values = np.full((len(VARIABLES), self.size), np.nan)
+        self._codes = np.zeros(self.size, np.int32)
+        self._outcomes = [PENDING]
+        self._code_of = {PENDING: 0}
+
+    def add(self, chunk: Chunk) -> None:
+        codes = np.array([self._code(outcome) for outcome in chunk.outcomes], np.int32)
+        self._values[:, chunk.cells] = chunk.values
+        self._codes[chunk.cells] = codes[chunk.codes]
+
+    def take(self, cells: Cells) -> Chunk:
+        used, codes = np.unique(self._codes[cells], return_inverse=True)
+        return Chunk(cells, self._values[:, cells], codes, [self._outcomes[code] for code in used])
+
+    def pending(self, cells: Cells) -> Cells:
+        return cells[self._codes[cells] == 0]
+
+    def finished(self) -> int:
+        return int(np.count_nonzero(self._codes))
+
+    def counts(self) -> dict[Outcome, int]:
+        counts = np.bincount(self._codes).tolist()
+        return {self._outcomes[code]: count for code, count in enumerate(counts) if count}
+
+    def to_dataset(self) -> ResultDataset:
+        statuses, reasons = zip(*self._outcomes, strict=True)
+        columns = {
+            "status": np.array(statuses, np.array(STATUSES).dtype)[self._codes],
+            "reason": np.array(reasons, object)[self._codes],  # cells share their strings
+            **dict(zip(VARIABLES, self._values, strict=True)),
+        }
+        dimensions = tuple(self._coordinates)
+        variables = {
+            name: xr.Variable(dimensions, column.reshape(self._shape), fastpath=True)
+            for name, column in columns.items()
+        }
+        coordinates = {name: np.asarray(labels) for name, labels in self._coordinates.items()}
+        return result_dataset(xr.Dataset(variables, coordinates, self._attributes), "sweep")
+
+    def _code(self, outcome: Outcome) -> int:
+        if outcome not in self._code_of:
+            self._outcomes.append(outcome)
+            self._code_of[outcome] = len(self._outcomes) - 1
+        return self._code_of[outcome]

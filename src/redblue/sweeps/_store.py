@@ -1,0 +1,195 @@
+"""A folder of finished chunks, from which a sweep resumes.
+
+``sweep.json`` holds the inputs and their hash, the fingerprint. A chunk's file is named after
+the fingerprint and a hash of its own bytes, appears whole or not at all, and never changes. So
+readers and writers need no locks.
+"""
+
+import hashlib
+import io
+import json
+import os
+import time
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from redblue import _storage
+from redblue._dataset import ResultDataset
+from redblue._types import PathLike
+from redblue._version import __version__
+from redblue._warnings import DataWarning, warn
+from redblue.sweeps._plan import Plan
+from redblue.sweeps._results import Cells, Chunk, Results, check_size
+
+MANIFEST = "sweep.json"
+# A kill loses a hundredth of the time so far, within these bounds in seconds.
+_PAUSES = (0.5, 60.0)
+_LARGEST_CHUNK = 1 << 16  # cells that may wait for the next write
+
+
+class Store:
+    """Opens or makes a store, fills ``results`` from it, and writes what is added to them."""
+
+    def __init__(self, path: PathLike, plan: Plan, results: Results) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"store must be the path of a folder, not {type(path).__name__}")
+        self.folder, self._results = Path(path).expanduser().absolute(), results
+        inputs = {
+            "axes": {name: labels.tolist() for name, labels in plan.coordinates().items()},
+            "attributes": plan.attributes(),
+            "callables": plan.callables_digest(),
+        }
+        self._fingerprint = _fingerprint(inputs)
+        self._claim(inputs)
+        damaged = _read_chunks(self.folder, self._fingerprint, results)
+        for file in damaged:
+            file.unlink(missing_ok=True)
+        if damaged:
+            warn(f"{_damage(damaged, self.folder)}; those cells are solved again.", DataWarning)
+        self._unsaved: list[Cells] = []
+        self._opened = self._written = time.monotonic()
+
+    def note(self, cells: Cells) -> None:
+        """Learn of finished cells, and write a chunk if one is due."""
+        if len(cells):
+            self._unsaved.append(cells)
+        now = time.monotonic()
+        pause = np.clip((now - self._opened) / 100, *_PAUSES)
+        if now - self._written > pause or sum(map(len, self._unsaved)) > _LARGEST_CHUNK:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._unsaved:
+            return
+        content = _encode(self._results.take(np.unique(np.concatenate(self._unsaved))))
+        with _storage.replacing(self.folder / _chunk_name(self._fingerprint, content)) as scratch:
+            scratch.write_bytes(content)
+        self._unsaved, self._written = [], time.monotonic()
+
+    def _claim(self, inputs: dict[str, Any]) -> None:
+        """Make sure that the folder is this sweep's store."""
+        if self.folder.exists() and not self.folder.is_dir():
+            raise ValueError(f"store must be a folder, and {self.folder} is a file")
+        self.folder.mkdir(parents=True, exist_ok=True)
+        manifest = {
+            "format_version": _storage.FORMAT_VERSION,
+            "redblue_version": __version__,
+            "fingerprint": self._fingerprint,
+            "inputs": inputs,
+        }
+        files = [file for file in self.folder.iterdir() if not file.name.startswith(".")]
+        ours = [file for file in files if file.match(f"chunk-{self._fingerprint}-*.npz")]
+        if not files:
+            _create(self.folder / MANIFEST, json.dumps(manifest))
+        stored = _read_manifest(self.folder)
+        if stored is None and ours:  # the chunks' names show whose store it is
+            with _storage.replacing(self.folder / MANIFEST) as scratch:
+                scratch.write_text(json.dumps(manifest), encoding="utf-8")
+        elif stored is None:
+            raise ValueError(
+                f"{self.folder} is not empty, and has no readable {MANIFEST} to show that it is "
+                "this sweep's store; choose a new folder"
+            )
+        elif stored["fingerprint"] != self._fingerprint:
+            raise ValueError(
+                f"the store {self.folder} was made with other inputs (they differ in "
+                f"{_differences(stored['inputs'], inputs)}); repeat that call, or choose a new "
+                "folder"
+            )
+
+
+def read_store(path: PathLike) -> ResultDataset:
+    """The sweep in a store, as far as it has come. The other cells are ``"pending"``."""
+    folder = Path(path).expanduser()
+    manifest = _read_manifest(folder)
+    if manifest is None:
+        raise ValueError(f"{path} is not a sweep's store, or its {MANIFEST} is damaged")
+    axes = manifest["inputs"]["axes"]
+    check_size({name: len(labels) for name, labels in axes.items()})
+    results = Results(axes, manifest["inputs"]["attributes"])
+    if damaged := _read_chunks(folder, manifest["fingerprint"], results):
+        advice = "those cells are pending until the sweep is run again"
+        warn(f"{_damage(damaged, folder)}; {advice}.", DataWarning)
+    return results.to_dataset()
+
+
+def _fingerprint(inputs: Any) -> str:
+    return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:16]
+
+
+def _chunk_name(fingerprint: str, content: bytes) -> str:
+    return f"chunk-{fingerprint}-{hashlib.sha256(content).hexdigest()[:16]}.npz"
+
+
+def _create(path: Path, text: str) -> None:
+    """Write a file atomically, unless another writer gets there first."""
+    draft = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with _storage.replacing(draft) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+        try:
+            os.link(draft, path)
+        except OSError:
+            if not path.exists():  # a file system without links
+                draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _read_manifest(folder: Path) -> dict[str, Any] | None:
+    """None if it is absent or damaged."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        version = manifest["format_version"]
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+    _storage.check_format(folder, version)
+    return manifest if manifest.get("fingerprint") == _fingerprint(manifest.get("inputs")) else None
+
+
+def _differences(stored: dict[str, Any], given: dict[str, Any]) -> str:
+    def parts(inputs: dict[str, Any]) -> dict[str, Any]:
+        attributes = inputs["attributes"]
+        named = json.loads(attributes["game"]) | {key: attributes[key] for key in ("x0", "tol")}
+        meanings = json.loads(attributes["labels"])
+        for name, labels in inputs["axes"].items():
+            named[f"the axis {name}"] = (labels, meanings.get(name))
+        return named
+
+    old, new = parts(stored), parts(given)
+    names = [name for name in old | new if json.dumps(old.get(name)) != json.dumps(new.get(name))]
+    if not names and list(stored["axes"]) != list(given["axes"]):
+        return "the order of the axes"
+    return ", ".join(names) or "what a callable returns"
+
+
+def _encode(chunk: Chunk) -> bytes:
+    image = io.BytesIO()
+    outcomes = np.array(chunk.outcomes, dtype=str)
+    codes = chunk.codes.astype(np.int32)
+    np.savez(image, cells=chunk.cells, values=chunk.values, codes=codes, outcomes=outcomes)
+    return image.getvalue()
+
+
+def _read_chunks(folder: Path, fingerprint: str, results: Results) -> list[Path]:
+    """Add the sound chunks to ``results``, and return the damaged ones."""
+    damaged = []
+    for file in sorted(folder.glob(f"chunk-{fingerprint}-*.npz")):
+        try:
+            content = file.read_bytes()
+        except FileNotFoundError:  # a writer found it damaged
+            continue
+        if file.name != _chunk_name(fingerprint, content):
+            damaged.append(file)
+            continue
+        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+            outcomes = [(status, reason) for status, reason in arrays["outcomes"].tolist()]
+            results.add(Chunk(arrays["cells"], arrays["values"], arrays["codes"], outcomes))
+    return damaged
+
+
+def _damage(files: list[Path], folder: Path) -> str:
+    return f"{len(files):,} damaged chunk{'s' * (len(files) > 1)} in {folder}"

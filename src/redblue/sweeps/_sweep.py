@@ -1,0 +1,144 @@
+"""The sweep's entry point."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from redblue import _checks
+from redblue._dataset import ResultDataset
+from redblue._parallel import Team, thread_count
+from redblue._progress import progress_bar
+from redblue._types import PathLike
+from redblue._warnings import warn
+from redblue.equilibrium._kernel import checked_tolerance
+from redblue.model._game import Game
+from redblue.sweeps._dask import check_client, solve_on_cluster
+from redblue.sweeps._plan import Plan
+from redblue.sweeps._queue import Queue
+from redblue.sweeps._results import Chunk, Results
+from redblue.sweeps._store import Store
+
+# Threads wait for one another only at the end of a batch, so batches are long.
+_CELLS_PER_THREAD = 1 << 13
+_LARGEST_BATCH = 1 << 18
+
+
+def sweep(
+    game: Game,
+    *,
+    x0: float = 0.0,
+    tol: float = 1e-4,
+    threads: int | None = None,
+    store: PathLike | None = None,
+    client: Any = None,
+    **axes: Any,
+) -> ResultDataset:
+    """Solve a game for every combination of the given values of its fields.
+
+    Parameters
+    ----------
+    game : Game
+        Gives the fields that are not swept.
+    x0 : float
+        The starting state, at which the statistics of play are taken.
+    tol : float
+        As in `solve`. The statistics of play must be within ``10 * tol``.
+    threads : int, optional
+        By default ``OMP_NUM_THREADS``, or else the cores that this process may use. With a
+        ``client`` it is the threads of each task, and by default 1.
+    store : path, optional
+        A folder for finished cells. The same call resumes from it, and `load` reads it at
+        any time.
+    client : dask.distributed.Client, optional
+        Solve on this cluster.
+    **axes
+        Fields of `Game`, each with a sequence of values or a mapping of labels to values.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the axes in the order given, with a ``save`` method. ``status`` is
+        ``"converged"``, ``"unconverged"``, ``"diverged"``, or ``"invalid"`` for values that
+        make no game, and ``reason`` says why. The numbers are ``error``, ``summary_error``,
+        ``critical_horizon`` and the keys of `Solution.summary`, with NaN where one does not
+        exist. They do not depend on ``threads``, ``store`` or ``client``.
+
+    Raises
+    ------
+    KeyboardInterrupt
+        At Ctrl-C. Its ``partial`` is the Dataset so far, the other cells being ``"pending"``.
+
+    Warns
+    -----
+    ConvergenceWarning
+        Once, with the counts, if any cell has not converged.
+
+    Examples
+    --------
+    >>> game = Game("tanh(x)", "x**2/2*heaviside(-x)")
+    >>> sweep(game, lambda_red=[0, 1, 2], sigma=[0.6, 0.8]).win_probability.shape
+    (3, 2)
+    """
+    _checks.instance("game", game, Game)
+    if client is None or threads is not None:
+        threads = thread_count(threads)
+    if client is not None:
+        check_client(client)
+    plan = Plan(game, axes, x0, checked_tolerance(tol))
+    results = Results(plan.coordinates(), plan.attributes())
+    folder = None if store is None else Store(store, plan, results)
+    try:
+        _fill(results, plan, folder, threads or 1, client)
+    except BaseException as error:
+        error.partial = results.to_dataset()  # type: ignore[attr-defined]
+        kept = "this exception's .partial" if store is None else f"the store {store}"
+        error.add_note(f"{results.finished():,} of {results.size:,} cells are kept in {kept}.")
+        raise
+    _warn_of_failures(results)
+    return results.to_dataset()
+
+
+def _fill(results: Results, plan: Plan, store: Store | None, threads: int, client: Any) -> None:
+    queue = Queue(results)
+    with progress_bar(queue.remaining, "sweeping", "cell") as bar:
+
+        def deliver(chunk: Chunk) -> None:
+            results.add(chunk)
+            if store is not None:
+                store.note(chunk.cells)
+            bar.update(len(chunk.cells))
+
+        try:
+            if client is None:
+                _solve_here(plan, queue, threads, deliver)
+            else:
+                solve_on_cluster(plan, queue, client, threads, deliver)
+        finally:
+            if store is not None:
+                store.flush()
+
+
+def _solve_here(plan: Plan, queue: Queue, threads: int, deliver: Callable[[Chunk], object]) -> None:
+    with Team(threads) as team:
+        while queue.remaining:
+            batch, invalid = plan.games(
+                queue.take(min(threads * _CELLS_PER_THREAD, _LARGEST_BATCH))
+            )
+            deliver(invalid)
+            if len(batch.cells):
+                batch.solve(team, deliver)
+
+
+def _warn_of_failures(results: Results) -> None:
+    reasons: dict[str, Counter[str]] = {}
+    for (status, reason), count in sorted(results.counts().items()):
+        if status != "converged":
+            reasons.setdefault(status, Counter())[reason] = count
+    parts = [
+        f"{counts.total():,} {status} ({'such as: ' * (len(counts) > 1)}"
+        f"{counts.most_common(1)[0][0]})"
+        for status, counts in reasons.items()
+    ]
+    if parts:
+        caveat = " Divergence is numerical evidence, not a proof." * ("diverged" in reasons)
+        warn(f"Of {results.size:,} cells: {'; '.join(parts)}. See status and reason.{caveat}")
