@@ -17,6 +17,7 @@ from redblue.inference._observed import Observed
 PECLET_LIMIT = 3.0  # beyond it a game counts as having no equilibrium
 CELLS = range(48, 1200)
 REFINEMENTS = 3
+WORTH_REFINING = 0.03  # the share of plausible games that a finer grid must win back
 TRIAL_DRAWS = 128
 STEP = 1e-6  # of the finite differences
 
@@ -100,10 +101,10 @@ def resolve(likelihood: PathLikelihood, rng: np.random.Generator) -> tuple[PathL
     for _ in range(REFINEMENTS):
         scores, finer = laplace.draw(rng, TRIAL_DRAWS), likelihood.refined(1.5)
         share = lost(likelihood, scores)
-        if share < 0.02 or finer.lattice.cells > CELLS.stop:
+        if finer.lattice.cells > CELLS.stop:
             break
-        if share < 0.5 and lost(finer, scores) > 0.9 * share:
-            break  # those games blow up on any grid
+        if share < 0.3 and share - lost(finer, scores) < WORTH_REFINING:
+            break  # the rest blow up on any grid
         likelihood, laplace = finer, Laplace.fit(finer)
     return likelihood, laplace
 

@@ -1,0 +1,89 @@
+"""Figures of the payoff posterior and the forecast."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.special import expit
+
+from redblue import _checks
+from redblue.inference._forecast import Forecast
+from redblue.inference._payoff_posterior import PayoffPosterior
+from redblue.plots._ribbons import ABOVE, caption, ribbon, time_axis
+from redblue.plots._style import GREY, LINES, AxesLike, panels
+
+_LEVELS = [0.1, 0.5, 0.9]
+
+
+def payoff_posterior(posterior: PayoffPosterior, axes: AxesLike = None) -> Figure:
+    """The median and 80% band of each payoff and of their sum, which is what a path informs.
+
+    Each is measured from its value at the last observed state.
+
+    Parameters
+    ----------
+    posterior : PayoffPosterior
+    axes : three Axes, optional
+    """
+    _checks.instance("posterior", posterior, PayoffPosterior)
+    figure, flat = panels(axes, 1, 3, size=(3.0, 3.0))
+    game, states = posterior.game(), posterior.data["state"]
+    visited = float(states.min()), float(states.max())
+    reach = 2 * game.sigma * np.sqrt(game.horizon)
+    x = np.linspace(*np.clip([visited[0] - reach, visited[1] + reach], *game.domain), 101)
+    payoffs = posterior.payoffs(x)
+    curves = {f"{side.title()}'s payoff (a cost)": (payoffs[side], LINES[side]) for side in LINES}
+    curves["their sum"] = payoffs["red"] + payoffs["blue"], {"color": GREY}
+    for panel, (label, (draws, style)) in zip(flat, curves.items(), strict=True):
+        panel.axvspan(*visited, color=GREY, alpha=0.1, linewidth=0, label="visited")
+        ribbon(panel, x, draws.quantile(_LEVELS, ("chain", "draw")), "80% band", **style)
+        panel.set(xlabel="final state $x$", ylabel=label)
+        panel.margins(x=0)
+        panel.legend(**ABOVE)
+    return figure
+
+
+def forecast(result: Forecast, axes: AxesLike = None) -> Figure:
+    """The fan of the race to election day, and both controls.
+
+    Parameters
+    ----------
+    result : Forecast
+    axes : two Axes, optional
+    """
+    _checks.instance("result", result, Forecast)
+    figure, flat = panels(axes, 2, size=(7.0, 2.7))
+    race, controls = flat
+    bands, data = result.bands, result.posterior.data
+    clock = "day" if "day" in bands.coords else "t"
+    past, ahead, levels = data[clock].values, bands[clock].values, bands["quantile"].values
+
+    share, pairs = 100 * bands["share"].values, range(len(levels) // 2)
+    for i in pairs:
+        shade = str(0.88 - 0.3 * i / max(len(pairs) - 1, 1))
+        label = f"{100 * (levels[-1 - i] - levels[i]):g}%"
+        race.fill_between(ahead, share[i], share[-1 - i], color=shade, linewidth=0, label=label)
+    if len(levels) % 2:
+        race.plot(ahead, share[len(pairs)], color="black", linestyle=":")
+    race.plot(past, 100 * expit(data["state"].mean("path")), color="black", label="so far")
+    race.axhline(50, color=GREY, linewidth=0.5, linestyle=":")
+    race.set_ylabel("B's two-way share (%)")
+    chances = f"A wins {_chance(result.red_wins)}, B {_chance(result.blue_wins)}"
+    box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0}
+    race.text(0.01, 0.04, chances, transform=race.transAxes, bbox=box)
+
+    edge = min(np.abs(levels - _LEVELS[0]).argmin(), (len(levels) - 1) // 2)
+    rows, width = [edge, len(pairs), -1 - edge], levels[-1 - edge] - levels[edge]
+    for side, style in LINES.items():
+        spread = bands[f"control_{side}"].values[rows]
+        ribbon(controls, ahead, spread, f"{side.title()}, {100 * width:g}% band", **style)
+        if (seen := data["control"].sel(player=side)).notnull().any():
+            marker = {"marker": "v" if side == "red" else "^", "markersize": 2, "linewidth": 0}
+            controls.plot(past, seen, color=style["color"], label="so far", **marker)
+    controls.set(xlabel="date" if clock == "day" else "time $t$", ylabel="control")
+    for panel in flat:
+        time_axis(panel, np.append(past, ahead), show_year=panel is controls)
+    caption(flat)
+    return figure
+
+
+def _chance(chance: float) -> str:
+    return "<1%" if chance < 0.01 else ">99%" if chance > 0.99 else f"{chance:.0%}"
