@@ -11,6 +11,7 @@ from redblue._core._surface import StoredSurface
 from redblue._storage import Stored
 from redblue.equilibrium import _deviation, _surface_file
 from redblue.equilibrium._deviation import Strategy
+from redblue.equilibrium._play import Play
 from redblue.equilibrium._player import Judged, Player
 from redblue.equilibrium._summary import Summary, summarise
 from redblue.equilibrium._verdict import Verdict
@@ -18,6 +19,9 @@ from redblue.model._game import Game
 
 if TYPE_CHECKING:
     import xarray as xr
+    from numpy.typing import ArrayLike
+
+    from redblue._dataset import ResultDataset
 
 
 class Solution(Judged, Stored):
@@ -83,6 +87,51 @@ class Solution(Judged, Stored):
             summary.error = max(summary.error, abs(value - summary[key]) / (1 + abs(value)))
             summary[key] = float(value)
         return summary
+
+    def density(
+        self,
+        x0: float = 0.0,
+        *,
+        t: ArrayLike | None = None,
+        x: ArrayLike | None = None,
+        quantiles: ArrayLike = (0.05, 0.25, 0.5, 0.75, 0.95),
+        t0: float = 0.0,
+        tol: float = 1e-6,
+    ) -> ResultDataset:
+        """The state's density and the statistics of play at each time, without sampling.
+
+        Parameters
+        ----------
+        x0, t0 : float
+            The state and the time at which play starts.
+        t : array_like, optional
+            Rising times from ``t0`` to the horizon. By default 101, evenly spaced.
+        x : array_like, optional
+            Rising states at which to give the density. By default they are evenly spaced over
+            the states that play reaches. The statistics do not depend on them.
+        quantiles : array_like
+            Rising probabilities. With none, ``()``, the call is faster.
+        tol : float
+            The error wanted in following this solution's controls, from 1e-10 to 0.1.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``density`` and ``cdf`` over ``t`` and ``x``; and ``mean_*``, ``std_*`` and
+            ``quantile_*`` of ``state``, ``share``, ``control_red`` and ``control_blue``. The
+            attribute ``error`` estimates the largest error of a mean or a standard deviation,
+            relative to 1 plus its size, and ``quantile_error`` that of a quantile. Both include
+            ten times the solution's own ``error``, if it has one. It has a ``save`` method.
+
+        Notes
+        -----
+        On election day a control is minus half the payoff's slope at the final state, which is
+        almost never on a jump. So its statistics at t = T leave the jumps out, and are not the
+        limits of earlier ones: before a jump the standard deviation grows without bound.
+        """
+        from redblue.equilibrium._density import density
+
+        return density(Play.checked(self, x0, t0), t, x, quantiles, tol)
 
     def nash_gap(self, *, red: Strategy | None = None, blue: Strategy | None = None) -> float:
         """The most that either player could gain by changing strategy alone.

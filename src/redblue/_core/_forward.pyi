@@ -1,0 +1,21 @@
+from redblue._core._program import Program
+from redblue._core._surface import StoredSurface
+from redblue._types import Array
+
+TO_TAIL: Array
+POINTS: Array
+
+def advance(
+    policy: StoredSurface,
+    drift: Program,
+    sigma: float,
+    horizon: float,
+    edges: Array,
+    values: Array,
+    tau: float,
+    dt: float,
+    allowed: float,
+) -> tuple[Array | None, float]: ...
+def interpolate(
+    edges: Array, values: Array, starts: Array, widths: Array, parts: Array
+) -> Array: ...

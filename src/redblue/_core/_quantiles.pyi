@@ -1,0 +1,3 @@
+from redblue._types import Array
+
+def quantiles(values: Array, cumulative: Array, levels: Array) -> Array: ...

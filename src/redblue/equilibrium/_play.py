@@ -1,0 +1,87 @@
+"""What densities and paths share: a solution, played from one state and time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from redblue import _checks
+from redblue._core._surface import StoredSurface
+from redblue._types import Array
+from redblue.model._game import PAYOFFS, RATES, Game
+
+if TYPE_CHECKING:
+    from redblue.equilibrium._solution import Solution
+
+LABELS = {
+    "t": "time",
+    "x": "state",
+    "state": "state",
+    "share": "B's share of the vote",
+    "control_red": "Red's control",
+    "control_blue": "Blue's control",
+}
+
+
+@dataclass(frozen=True)
+class Play:
+    """An equilibrium that exists, and where play starts."""
+
+    solution: Solution
+    game: Game
+    policy: StoredSurface
+    x0: float
+    t0: float
+
+    @classmethod
+    def checked(cls, solution: Solution, x0: Any, t0: Any) -> Play:
+        game, policy = solution.game, solution.red._existing()
+        x0, t0 = _checks.number("x0", x0, *game.domain), _checks.number("t0", t0, 0.0)
+        if t0 >= game.horizon:
+            raise ValueError(f"t0 must be before the horizon, {game.horizon:g}, not {t0:g}")
+        return cls(solution, game, policy, x0, t0)
+
+    @property
+    def span(self) -> float:
+        return self.game.horizon - self.t0
+
+    @property
+    def margin(self) -> float:
+        """Points that are nearer than this to a break count as on it."""
+        return 8e-12 * max(map(abs, self.game.domain))
+
+    @cached_property
+    def timed(self) -> bool:
+        return any(self.game._functions[name].timed for name in RATES)
+
+    @cached_property
+    def switches(self) -> Array:
+        """The times after the start at which the drift or a running cost may jump."""
+        times = np.unique(np.concatenate([self.game._functions[name].time_knots for name in RATES]))
+        return times[(times > self.t0) & (times < self.game.horizon)]
+
+    def controls(self, x: Array, t: float) -> Array:
+        """Both controls, as [player, point]. On election day a jump itself does not count."""
+        if t < self.game.horizon or self.solution._grid:
+            slopes = self.policy(x.ravel(), np.full(x.size, self.game.horizon - t))[:, 1]
+            return (0.0 - slopes.T / 2).reshape(2, *x.shape)
+        low, high = self.game.domain
+        breaks = np.concatenate([self.game._functions[name].breaks for name in PAYOFFS])
+        walls = np.union1d(breaks, (low, high))
+        after = np.searchsorted(walls, x).clip(1, walls.size - 1)
+        room = np.minimum(64 * self.margin, (walls[after] - walls[after - 1]) / 3)
+        x = x.clip(walls[after - 1] + room, walls[after] - room)
+        return np.stack([self.solution.red.control(x, t), self.solution.blue.control(x, t)])
+
+    def check_rates(self) -> None:
+        """Raise what a user's callable raised inside a kernel."""
+        for name in RATES:
+            self.game._functions[name].program.raise_failure()
+
+    def attributes(self) -> dict[str, Any]:
+        """The inputs, for a result to keep."""
+        game, status = self.game._to_json(), self.solution.status
+        return {"game": game, "status": status, "x0": self.x0, "t0": self.t0}
