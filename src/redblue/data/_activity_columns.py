@@ -12,6 +12,7 @@ from redblue.data._text import is_blank, listing, squash
 
 ROWS = "rows"
 TOTALS = ("total", "all", "sum", "overall", "gesamt")
+_EACH_ROW = "Each row counts as one post. To add up {}, pass count=."
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ def plan_reading(table: Table, count: str | None, date: str | None, ledger: Ledg
         count = table.column(count, "count")
     elif not has_posts:
         count = _count_column(table, date, numeric, empty, ledger)
+    elif named := with_role("count", numeric):
+        ledger.note(_EACH_ROW.format(listing(named)))
     if count == date:
         raise ValueError(f"count and date must differ, but both mean {date!r}")
     if count is None or has_posts:
@@ -56,19 +59,23 @@ def plan_reading(table: Table, count: str | None, date: str | None, ledger: Ledg
 def _count_column(
     table: Table, date: str, numeric: list[str], empty: list[str], ledger: Ledger
 ) -> str | None:
+    """The column of counts, or None for a log, where the table leaves little doubt."""
     stamps = table.sample[date].tolist()
     days = without_clock(stamps)
-    daily = len(set(days)) > 0.8 * len(days)
-    named = with_role("count", numeric)
-    if not numeric:
-        if unread := with_role("count", table.columns):
-            return unread[0]
-        return None
     clocks = {stamp.replace(day, "") for stamp, day in zip(stamps, days, strict=True)}
-    if len(numeric) == 1 and (named or (daily and len(clocks) == 1)):
+    daily = len(set(days)) > 0.8 * len(days) and len(clocks) == 1
+    named = with_role("count", numeric or table.columns)
+    labels = [c for c in table.columns if c not in (date, *numeric, *empty) and not is_row_number(c)]
+    if named and len(numeric) <= 1:
+        return named[0]
+    if not numeric and (labels or not (empty and daily)):
+        return None
+    if len(numeric) == 1 and daily:
+        if labels:
+            ledger.note(f"Counts come from {numeric[0]!r}. If each row is a post, pass count={ROWS!r}.")
         return numeric[0]
-    if len(clocks) > 1 and not named:
-        ledger.note(f"Each row counts as one post. To add up {listing(numeric)}, pass count=.")
+    if len(clocks) > 1 and labels and not named:
+        ledger.note(_EACH_ROW.format(listing(numeric)))
         return None
     raise ValueError(
         f"it is unclear what to count in {table.name}. Pass count= with one of "

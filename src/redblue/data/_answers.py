@@ -6,10 +6,11 @@ import pandas as pd
 
 from redblue._checks import suggestion
 from redblue.data._date_columns import date_columns
-from redblue.data._numbers import is_numeric
+from redblue.data._numbers import is_number, is_numeric
 from redblue.data._roles import has_role, is_identifier, is_row_number, with_role
 from redblue.data._selection import Selection
-from redblue.data._text import closest, listing, tidy
+from redblue.data._shares import BLANK_SHARE, TEXT_SHARE
+from redblue.data._text import closest, is_blank, listing, tidy
 from redblue.data._where import key
 
 _MOST_ANSWERS = 2000  # a column with more distinct cells than this is not one of candidates
@@ -52,6 +53,16 @@ def find_layout(polls: Selection, a: str, b: str, value: str | None) -> Layout:
     value = _value_column(polls) if value is None else polls.table.column(value, "value")
     polls.taken.add(value)
     return Layout(first, second, answer, value)
+
+
+def drop_other_rows(polls: Selection, layout: Layout) -> None:
+    """Leave out what says nothing of either candidate, before it can look like a place or group."""
+    if layout.answer is not None:
+        theirs = polls.map(layout.answer, key).isin([key(layout.a), key(layout.b)])
+        polls.drop(~theirs, "not about either candidate", quiet=True)
+        return
+    polls.drop(polls.map(layout.a, is_blank) & polls.map(layout.b, is_blank), BLANK_SHARE)
+    polls.drop(~(polls.map(layout.a, is_number) | polls.map(layout.b, is_number)), TEXT_SHARE)
 
 
 def answer_cells(polls: Selection, layout: Layout) -> pd.DataFrame:
@@ -110,7 +121,6 @@ def _value_column(polls: Selection) -> str:
 def _pair(polls: Selection, layout: Layout, answer: str) -> None:
     """Match each answer for a with the answer for b to the same question."""
     wanted = [key(layout.a), key(layout.b)]
-    polls.drop(~polls.map(answer, key).isin(wanted), "for another candidate", quiet=True)
     is_a = polls.map(answer, key) == wanted[0]
     _refuse_mixed_people(polls, is_a)
     shared = pd.DataFrame({c: polls.map(c, key) for c in _question_columns(polls, is_a)})

@@ -5,6 +5,7 @@ import pandas as pd
 
 from redblue.data import _dates
 from redblue.data._date_text import Span, read_spans
+from redblue.data._numbers import read_number
 from redblue.data._selection import Selection
 from redblue.data._text import tidy
 from redblue.data._years import years_from_order
@@ -71,6 +72,9 @@ def _years(
 ) -> list[int]:
     """The year in which each poll ended."""
     stated = np.array([_dates.last_year(span) or 0 for span in spans])
+    for column in polls.columns("year")[:1]:
+        given = polls.map(column, read_number).to_numpy()
+        stated = np.where((stated == 0) & (given >= _dates.YEARS[0]), given, stated).astype(int)
     if stated.all():
         return stated.tolist()
     if year is None:

@@ -50,14 +50,15 @@ def distinct_names(labels: Sequence[str]) -> list[str]:
 
 
 def _continues(labels: list[str], row: list[str]) -> bool:
-    """Whether a row is a second line of header: no numbers, and nothing new under the date."""
+    """Whether a row names the columns that the labels span, as candidates under a party."""
     under_dates = [
         tidy(cell)
         for label, cell in zip(labels, row, strict=False)
         if "date" in date_roles(label) and tidy(cell) != label
     ]
     distinct = {tidy(cell) for cell in row} - {""}
-    return len(distinct) > 1 and not any(under_dates) and not any(map(is_number, row))
+    spanning = len(set(labels) - {""}) < len(labels)
+    return spanning and len(distinct) > 1 and not any(under_dates) and not any(map(is_number, row))
 
 
 def _joined(upper: list[str], lower: list[str], *, only_gaps: bool) -> list[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from redblue import _checks
 from redblue._types import PathLike
-from redblue.data._answers import answer_cells, find_layout
+from redblue.data._answers import answer_cells, drop_other_rows, find_layout
 from redblue.data._date_columns import date_columns, fieldwork_columns
 from redblue.data._dates import YEARS, check_dayfirst
 from redblue.data._fieldwork import read_fieldwork
@@ -97,6 +97,7 @@ def read_polls(
     columns = fieldwork_columns(polls.table, polls.rows, date, ledger)
     polls.taken.update(date_columns(polls.rows), filter(None, columns))
     polls.apply_where()
+    drop_other_rows(polls, layout)
     pollster = next((c for c in polls.columns("pollster") if _is_text(polls, c)), None)
     drop_summaries(polls, [*([pollster] if pollster else _labels(polls)), columns[0]])
     keep_like_rows(polls)

@@ -9,7 +9,7 @@ from typing import Any
 
 from redblue.data._encoding import detect_encoding
 from redblue.data._files import File
-from redblue.data._header import SEARCHED_ROWS, find_header
+from redblue.data._header import SEARCHED_ROWS, Header, find_header
 from redblue.data._ledger import Ledger
 from redblue.data._text import as_text, tidy
 
@@ -39,6 +39,8 @@ def text_records(file: File, names: Sequence[str], encoding: str | None, ledger:
             f"{file.name} is not {encoding} throughout. Pass encoding=, for example 'cp1252', or "
             "'latin-1', which takes any bytes"
         ) from None
+    finally:
+        text.close()
 
 
 def sheet_records(file: File) -> dict[str, Records]:
@@ -68,8 +70,7 @@ def _delimiter(top: list[str], names: Sequence[str]) -> str:
             rows = list(csv.reader(top, delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             return -1, 0, 0
-        if (header := find_header(rows, names)) is None:
-            return -1, 0, 0
+        header = find_header(rows, names) or Header(rows[0] if rows else [], 0, 0, known=0)
         width = len(header.columns)
         even = [len(row) == width for row in rows[header.end :] if any(map(tidy, row))]
         evenness = sum(even) / max(len(even), 1)

@@ -30,6 +30,7 @@ _NAMES = {
     "mode": "mode method methodology polltype surveymode methode método metodologia",
     "poll_id": "pollid surveyid pollslug registro",
     "question": "questionid questioniteration questionnumber question questiontext version",
+    "year": "year jahr année año anno rok yıl год",
     "kind": "type kind rowtype typ tipo",
     "answer": "answer candidate candidatename choice option candidato candidat kandidat aday",
     "share": """
@@ -46,15 +47,11 @@ _DATE_WORDS = {
     "date": """
         date dates day time timestamp datetime period datum zeitpunkt tag data fecha fechas tarih
         tarihi dia jour dato дата 日付 日期 created posted published""",
-    "start": """
-        start started begin began from first beginn anfang von inicio inizio début desde başlangıç
-        od""",
-    "end": "end ended to until last finish ende bis fim fin fine final hasta bitiş do",
+    "start": "start started begin began from first beginn anfang von inicio inizio début desde",
+    "end": "end ended to until last finish ende bis fim fin fine final hasta",
     "fieldwork": """
         field fieldwork conducted administered zeitraum befragungszeitraum feldzeit campo terrain
         coleta""",
-    "publication": """
-        published publication publish release released divulgação publicación veröffentlichung""",
     "clerical": """
         harvested collected scraped retrieved crawled downloaded updated modified entry added
         account user election forecast model""",

@@ -8,6 +8,8 @@ from redblue.data._numbers import read_number
 from redblue.data._selection import Selection
 from redblue.data._text import is_blank
 
+BLANK_SHARE = "with a blank share"
+TEXT_SHARE = "with text in place of a share"
 _ROUNDING = 1.02  # two rounded shares may add up to a little over the whole
 
 
@@ -41,8 +43,8 @@ def read_shares(polls: Selection, cells: pd.DataFrame) -> pd.DataFrame:
             refuse(odd, side, "seems to be a fraction among percentages")
     blank = cells.a.map(is_blank) | cells.b.map(is_blank)
     for mask, reason in (
-        (blank, "with a blank share"),
-        (total.isna(), "with text in place of a share"),
+        (blank, BLANK_SHARE),
+        (total.isna(), TEXT_SHARE),
         ((shares == 0).any(axis=1), "with a share of zero, which has no log-odds"),
     ):
         polls.drop(mask.loc[polls.rows.index], reason)

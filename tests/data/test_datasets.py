@@ -1,0 +1,79 @@
+import functools
+import hashlib
+import http.server
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from redblue import datasets
+from redblue.data._synthetic import SYNTHETIC, generate
+
+FILES = {
+    "_POLLS": b"date,trump,clinton\n2016-10-01,40,60\n",
+    "_ACTIVITY": b"date,sock_tw\n2016-10-01,7\n",
+}
+
+
+def test_the_generator_gives_the_shipped_files():
+    assert generate() == (SYNTHETIC.polls.read_text(), SYNTHETIC.activity.read_text())
+    assert all(text.startswith("SYNTHETIC") for text in generate())
+
+
+def test_synthetic_is_a_close_race_two_weeks_out():
+    polls, activity = datasets.synthetic()
+    assert not polls.attrs["notices"] + activity.attrs["notices"]
+    assert len(activity) == 100
+    assert np.all(activity > 0)
+    assert polls.date.max() == activity.index[-1]
+    assert pd.Timestamp(SYNTHETIC.election_day) - activity.index[-1] == pd.Timedelta(days=14)
+    assert polls.share.tail(6).mean() == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """Invented stand-ins for the two files, on a loopback server. Gives their paths there."""
+    paths = []
+    for name, content in FILES.items():
+        download = getattr(datasets, name)._replace(sha256=hashlib.sha256(content).hexdigest())
+        monkeypatch.setattr(datasets, name, download)
+        paths.append(tmp_path / "served" / download.address)
+        paths[-1].parent.mkdir(parents=True)
+        paths[-1].write_bytes(content)
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path / "served")
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setattr(datasets, "_HOST", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setenv("REDBLUE_DATA", str(tmp_path / "cache"))
+        yield paths
+        server.shutdown()
+
+
+def test_us2016_downloads_once_and_credits(served):
+    datasets.us2016()
+    for path in served:
+        path.unlink()
+    polls, activity = datasets.us2016()
+    assert (polls.share.tolist(), activity.tolist()) == ([0.6], [7])
+    assert "HuffPost Pollster" in polls.attrs["credit"]
+    assert "Lukito" in activity.attrs["credit"]
+
+
+def test_us2016_says_which_files_to_put_where(served, tmp_path):
+    for path in served:
+        path.unlink()
+    with pytest.raises(OSError, match="offline") as failure:
+        datasets.us2016()
+    for path in served:
+        assert path.relative_to(tmp_path / "served").as_posix() in str(failure.value)
+        assert str(tmp_path / "cache" / path.name) in str(failure.value)
+
+
+def test_us2016_refuses_a_changed_file(served, tmp_path):
+    served[1].write_bytes(b"date,sock_tw\n2016-10-01,8\n")
+    with pytest.raises(OSError, match="wrong checksum") as failure:
+        datasets.us2016()
+    assert "all_polls" not in str(failure.value)
+    assert not (tmp_path / "cache/ts_data.csv").exists()
