@@ -146,3 +146,7 @@ def test_unreadable_files(tmp_path, content, message):
 def test_a_missing_file(tmp_path):
     with pytest.raises(FileNotFoundError, match="absent"):
         check(tmp_path / "absent.csv")
+
+
+def test_a_stray_byte_does_not_spoil_utf8():
+    assert "U+FFFD" in notices(check(io.BytesIO(CLEAN.encode() + b"Note \xff\x00\n")))

@@ -36,6 +36,9 @@ def detect_encoding(start: bytes, names: Sequence[str]) -> tuple[str, bool]:
         return "utf-16-be" if even > odd else "utf-16-le", True
     if _decode(start, "utf-8") is not None:
         return "utf-8", True
+    damaged = start.decode("utf-8", "replace")
+    if 2 * damaged.count("\ufffd") < len(re.findall(r"[^\x00-\x7f]", damaged)):
+        return "utf-8", False
     sample = b"\n".join([line for line in start.splitlines() if not line.isascii()][:200])[:50_000]
     texts = {
         encoding: text

@@ -1,10 +1,11 @@
 """Rows of cells from delimited text and from workbooks, one at a time."""
 
 import csv
+import functools
 import io
 import itertools
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from redblue.data._encoding import detect_encoding
@@ -16,22 +17,33 @@ from redblue.data._text import as_text, tidy
 Records = Iterator[list[str]]
 
 _ENCODING_SAMPLE = 4_000_000  # bytes
+BATCH_ROWS = 250  # few enough to stay in cache, and for the garbage collector to pass them by
 
 
 def text_records(file: File, names: Sequence[str], encoding: str | None, ledger: Ledger) -> Records:
     """The rows of a text file. An empty line is a row, so that rows keep their numbers."""
+    return itertools.chain.from_iterable(_text_batches(file, names, encoding, ledger))
+
+
+def _text_batches(
+    file: File, names: Sequence[str], encoding: str | None, ledger: Ledger
+) -> Iterator[list[list[str]]]:
+    errors = "strict"
     if encoding is None:
         encoding, certain = detect_encoding(file.stream.read(_ENCODING_SAMPLE), names)
         file.stream.seek(0)
-        if not certain:
+        if not certain and encoding == "utf-8":
+            errors = "replace"
+            ledger.note("A few bytes are not UTF-8, as the rest is. They were read as U+FFFD.")
+        elif not certain:
             ledger.note(f"The text is not UTF-8 and was read with encoding={encoding!r}.")
     try:
-        text = io.TextIOWrapper(file.stream, encoding, newline="")
+        text = io.TextIOWrapper(file.stream, encoding, errors, newline="")
     except LookupError:
         raise ValueError(f"encoding={encoding!r} is not an encoding that Python knows") from None
     try:
         top = [line.lstrip("\ufeff") for line in itertools.islice(text, 2 * SEARCHED_ROWS)]
-        if any("\0" in line for line in top[:2]):
+        if "".join(top).count("\0") > len("".join(top)) / 20:
             raise ValueError(f"{file.name} is not text. Save it as CSV or xlsx")
         yield from _split(file.name, itertools.chain(top, text), _delimiter(top, names))
     except UnicodeError:
@@ -78,34 +90,40 @@ def _delimiter(top: list[str], names: Sequence[str]) -> str:
             return header.known if evenness > 0.8 else -1, -1, 0
         return header.known, evenness if width > 1 else 0.1, width
 
-    return max(",;\t| ", key=merit)
+    likely = [mark for mark in ";\t| " if any(mark in line for line in top[:SEARCHED_ROWS])]
+    return max([",", *likely], key=merit)
 
 
-def _split(name: str, source: Iterable[str], delimiter: str) -> Records:
+def _split(name: str, lines: Iterator[str], delimiter: str) -> Iterator[list[list[str]]]:
     """Split strictly, so that a quote left open cannot swallow the rows after it unseen."""
-    line, row = "", 0
-
-    def remembered() -> Iterator[str]:
-        nonlocal line
-        for line in source:  # noqa: UP028
-            yield line
-
-    lines = remembered()
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    reader = functools.partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
+    done = 0
     while True:
-        done = reader.line_num
+        lines, again = itertools.tee(lines)
         try:
-            for record in reader:
-                row, done = row + 1, reader.line_num
-                yield record
+            batch = list(itertools.islice(reader(lines, strict=True), BATCH_ROWS))
+        except csv.Error:
+            batch, lines = [], again
+            while len(batch) < BATCH_ROWS and (line := next(lines, None)) is not None:
+                batch.append(_odd_row(line, lines, reader, f"row {done + len(batch) + 1} of {name}"))
+        if not batch:
             return
+        done += len(batch)
+        yield batch
+
+
+def _odd_row(line: str, lines: Iterator[str], reader: Any, place: str) -> list[str]:
+    """The row that starts with a line. Text after a quote closed on that line is harmless."""
+    strict = reader(itertools.chain([line], lines), strict=True)
+    try:
+        try:
+            return list(next(strict))
         except csv.Error as error:
-            row += 1
-            if reader.line_num > done + 1 or "expected after" not in str(error):
-                raise ValueError(
-                    f"row {row} of {name} has a quote that is not closed, or a cell of over "
-                    f"{csv.field_size_limit():,} characters"
-                ) from None
-        # Text after a closing quote on the same line is harmless.
-        rest = itertools.chain([line], lines)
-        yield next(csv.reader(rest, delimiter=delimiter, skipinitialspace=True))
+            if strict.line_num > 1 or "expected after" not in str(error):
+                raise
+            return list(next(reader(itertools.chain([line], lines))))
+    except csv.Error:
+        raise ValueError(
+            f"{place} has a quote that is not closed, or a cell of over "
+            f"{csv.field_size_limit():,} characters"
+        ) from None

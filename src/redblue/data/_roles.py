@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from redblue.data._text import squash, vocabulary, words
 
@@ -89,5 +90,6 @@ def is_row_number(column: str) -> bool:
     return bool(re.fullmatch(r"(unnamed\d*|index|row|no|nr|)", squash(column))) and column != "%"
 
 
+@lru_cache(maxsize=4096)
 def has_role(column: str) -> bool:
     return "date" in date_roles(column) or any(with_role(role, [column]) for role in _NAMES)

@@ -26,7 +26,7 @@ def read_shares(polls: Selection, cells: pd.DataFrame) -> pd.DataFrame:
             raise ValueError(f"{cell} {problem}{others}")
 
     for side, other in ("ab", "ba"):
-        mistyped = cells[side].map(lambda cell: bool(re.match(r"\s*[-+\d]", cell)))
+        mistyped = cells[side].map(lambda cell: bool(re.match(r"(?i)\s*([-+\d]|inf)", cell)))
         mistyped &= ~cells[side].map(is_blank) & shares[side].isna() & shares[other].notna()
         refuse(mistyped, side, "is not a number")
         refuse(shares[side] < 0, side, "is a negative share")

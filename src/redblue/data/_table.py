@@ -16,7 +16,7 @@ from redblue.data._date_text import is_date
 from redblue.data._files import File, open_files
 from redblue.data._header import SEARCHED_ROWS, distinct_names, find_header
 from redblue.data._ledger import Ledger
-from redblue.data._records import Records, sheet_records, text_records
+from redblue.data._records import BATCH_ROWS, Records, sheet_records, text_records
 from redblue.data._text import as_text, closest, listing, tidy
 
 _CHUNK_ROWS = 50_000
@@ -75,14 +75,26 @@ class FileTable(Table):
 
     @cached_property
     def sample(self) -> pd.DataFrame:  # type: ignore[override]
-        return self._frame(enumerate(self._top, self._first_row), self.columns)
+        numbers, rows = self._filled(self._first_row, self._top)
+        return pd.DataFrame(rows, np.array(numbers, np.int64), self.columns, dtype=object)
 
     def chunks(self, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
         self._ledger.leave_out(self.name, self._titles, "above the header", quiet=True)
-        numbered = enumerate(itertools.chain(self._top, self._rest), self._first_row)
-        for first in numbered:
-            rows = itertools.chain([first], itertools.islice(numbered, _CHUNK_ROWS - 1))
-            yield self._frame(rows, columns)
+        records, first = itertools.chain(self._top, self._rest), self._first_row
+        while True:
+            numbers: list[int] = []
+            cells: dict[str, list[str]] = {column: [] for column in columns}
+            while len(numbers) < _CHUNK_ROWS and (
+                batch := list(itertools.islice(records, BATCH_ROWS))
+            ):
+                kept, rows = self._filled(first, batch)
+                first += len(batch)
+                numbers += kept
+                for column, texts in cells.items():
+                    texts += map(itemgetter(self.columns.index(column)), rows)
+            if not numbers:
+                return
+            yield pd.DataFrame(cells, np.array(numbers), dtype=object)
 
     def _widen(self) -> None:
         """Name the last columns if every row has them and the header does not."""
@@ -90,16 +102,14 @@ class FileTable(Table):
         if width > len(self.columns) and not any(row[-1] for row in self._top if row):
             self.columns = distinct_names(self.columns + [""] * (width - len(self.columns)))
 
-    def _frame(self, rows: Iterator[tuple[int, list[str]]], columns: Sequence[str]) -> pd.DataFrame:
-        pick, width = itemgetter(*map(self.columns.index, columns)), len(self.columns)
-        numbers, cells = [], []
-        for number, row in rows:
-            if not (row and row[0].strip()) and not "".join(row).strip():
-                continue
-            numbers.append(number)
-            cells.append(pick(row if len(row) == width else self._fitted(number, row)))
-        values = np.array(cells, dtype=object).reshape(len(numbers), len(columns))
-        return pd.DataFrame(values, np.array(numbers, np.int64), list(columns), dtype=object)
+    def _filled(self, first: int, rows: list[list[str]]) -> tuple[Sequence[int], list[list[str]]]:
+        """The numbers of the rows that are not empty, and those rows at the header's width."""
+        numbers = range(first, first + len(rows))
+        regular = set(map(len, rows)) == {len(self.columns)}
+        if regular and all(map(str.strip, map(itemgetter(0), rows))):
+            return numbers, rows
+        filled = {n: row for n, row in zip(numbers, rows, strict=True) if "".join(row).strip()}
+        return list(filled), [self._fitted(*item) for item in filled.items()]
 
     def _fitted(self, number: int, row: list[str]) -> list[str]:
         width = len(self.columns)

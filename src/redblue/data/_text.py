@@ -46,6 +46,8 @@ def without_footnotes(cell: str) -> str:
 @lru_cache(maxsize=4096)
 def fold(cell: str) -> str:
     """Lower case, with no footnotes and no accents."""
+    if cell.isascii():
+        return without_footnotes(cell).lower()
     letters = unicodedata.normalize("NFKD", without_footnotes(cell).casefold())
     plain = "".join(c for c in letters if not unicodedata.combining(c))
     return unicodedata.normalize("NFC", plain).translate(_PLAIN_LETTERS)
@@ -56,6 +58,7 @@ def words(cell: str) -> list[str]:
     return re.findall(r"[^\W_]+", fold(cell))
 
 
+@lru_cache(maxsize=4096)
 def squash(cell: str) -> str:
     """The words outside brackets, run together: ``Sample size (n)`` is ``samplesize``."""
     return "".join(words(_BRACKETS.sub("", cell)))

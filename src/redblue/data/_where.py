@@ -68,7 +68,7 @@ class Where:
 
 def key(cell: str) -> str:
     """What two cells share if they mean the same."""
-    return "" if is_blank(cell) else fold(cell).removesuffix(".0")
+    return "" if is_blank(cell) else fold(cell).removesuffix(".0").strip(".\0")
 
 
 def _values(name: str, value: Any) -> list[str]:
