@@ -42,7 +42,7 @@ def log(tmp_path_factory):
             stamp = f"{days[minute // 1440]} {minute // 60 % 24}:{minute % 60:02}"
             side = "Right" if i % 2 else "Left"
             file.write(
-                f"{i // 1000},ACCOUNT_{i // 1000},{CONTENTS[i % 3]},Unknown,English,{stamp},{stamp},"
+                f"{i // 1000},USER_{i // 1000},{CONTENTS[i % 3]},Unknown,English,{stamp},{stamp},"
                 f"{i % 977},{i % 9973},{i % 4999},,{side},0,{side},0,{9 * 10**17 + i}\n"
             )
     yield path
@@ -70,4 +70,6 @@ def test_time_to_read_a_log(benchmark, report, log):
 def test_memory_to_read_a_log(benchmark, report, log):
     command = [sys.executable, "-c", PEAK_MEMORY, str(log)]
     kibibytes = int(benchmark.pedantic(subprocess.check_output, (command,), rounds=1))
-    report("read_activity, 3 million posts: peak MB of the process", kibibytes * 1024e-6, at_most=500)
+    report(
+        "read_activity, 3 million posts: peak MB of the process", kibibytes * 1024e-6, at_most=500
+    )

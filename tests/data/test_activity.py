@@ -39,7 +39,9 @@ def test_no_data_differs_from_no_posts(write):
     pd.testing.assert_series_equal(rb.read_activity(activity), activity)
 
 
-@pytest.mark.parametrize(("total", "blank", "first"), [(4, None, 0), (9, None, NAN), (4, "missing", NAN)])
+@pytest.mark.parametrize(
+    ("total", "blank", "first"), [(4, None, 0), (9, None, NAN), (4, "missing", NAN)]
+)
 def test_a_total_can_show_that_blanks_are_zero(write, total, blank, first):
     path = write(f"date,left,right,total\n2020-01-01,,4,{total}\n2020-01-02,2,3,5\n")
     assert_array_equal(rb.read_activity(path, "left", blank=blank), [first, 2])

@@ -65,14 +65,18 @@ def _count_column(
     clocks = {stamp.replace(day, "") for stamp, day in zip(stamps, days, strict=True)}
     daily = len(set(days)) > 0.8 * len(days) and len(clocks) == 1
     named = with_role("count", numeric or table.columns)
-    labels = [c for c in table.columns if c not in (date, *numeric, *empty) and not is_row_number(c)]
+    labels = [
+        c for c in table.columns if c not in (date, *numeric, *empty) and not is_row_number(c)
+    ]
     if named and len(numeric) <= 1:
         return named[0]
     if not numeric and (labels or not (empty and daily)):
         return None
     if len(numeric) == 1 and daily:
         if labels:
-            ledger.note(f"Counts come from {numeric[0]!r}. If each row is a post, pass count={ROWS!r}.")
+            ledger.note(
+                f"Counts come from {numeric[0]!r}. If each row is a post, pass count={ROWS!r}."
+            )
         return numeric[0]
     if len(clocks) > 1 and labels and not named:
         ledger.note(_EACH_ROW.format(listing(numeric)))

@@ -105,7 +105,9 @@ def _split(name: str, lines: Iterator[str], delimiter: str) -> Iterator[list[lis
         except csv.Error:
             batch, lines = [], again
             while len(batch) < BATCH_ROWS and (line := next(lines, None)) is not None:
-                batch.append(_odd_row(line, lines, reader, f"row {done + len(batch) + 1} of {name}"))
+                batch.append(
+                    _odd_row(line, lines, reader, f"row {done + len(batch) + 1} of {name}")
+                )
         if not batch:
             return
         done += len(batch)
