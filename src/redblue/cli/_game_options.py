@@ -19,11 +19,16 @@ _NUMBERS = {
 }
 
 
-def add_game_arguments(parser: argparse.ArgumentParser) -> None:
+def add_game_arguments(parser: argparse.ArgumentParser, **overrides: Any) -> None:
+    """``overrides`` replace the keywords of every ``add_argument``."""
     defaults = {field.name: field.default for field in dataclasses.fields(Game)}
     group = parser.add_argument_group("the game")
+
+    def add(*flags: str, **keywords: Any) -> None:
+        group.add_argument(*flags, **keywords | overrides)
+
     for player in ("red", "blue"):
-        group.add_argument(
+        add(
             f"--{player}",
             f"--{player}-payoff",
             dest=f"{player}_payoff",
@@ -32,13 +37,13 @@ def add_game_arguments(parser: argparse.ArgumentParser) -> None:
             help=f"{player.capitalize()}'s cost of the final state x",
         )
     for name, meaning in (_NUMBERS | _RATES).items():
-        group.add_argument(
+        add(
             "--" + name.replace("_", "-"),
             type=float if name in _NUMBERS else str,
             metavar="NUMBER" if name in _NUMBERS else "FORMULA",
             help=f"{meaning} (default {defaults[name]:g})",
         )
-    group.add_argument(
+    add(
         "--domain",
         type=float,
         nargs=2,

@@ -39,6 +39,7 @@ _NAMES = {
     "std_control_blue": "standard deviation of $u_B$",
     "win_probability": "chance that Red's candidate wins",
 }
+_CURVE: dict[str, Any] = {"color": GREY, "marker": "."}
 _MOST_TICKS = 20
 
 
@@ -126,14 +127,14 @@ def _draw(panel: Axes, result: xr.Dataset, name: str, log: bool, style: dict[str
         if is_map:
             _colour(panel, across, up, shown, name, log, style)
         else:
-            panel.plot(centres, shown[0], **({"color": GREY, "marker": "."} | style))
+            panel.plot(centres, shown[0], **_CURVE | style)
             panel.set(ylabel=_title(name), yscale="log" if log and shown.count() else "linear")
     elif not is_map:
         panel.set_yticks([])
     marked = {one for one in _MARKS if (status == one).any()}
     marked -= {"converged"} if numbered == "converged" else set()
     for one in sorted(marked):
-        look = _MARKS[one] | ({"facecolor": "none"} if one == numbered else {})
+        look = dict(_MARKS[one], facecolor="none") if one == numbered else _MARKS[one]
         boxes = _boxes(status == one, across, up)
         marks = PolyCollection(boxes, edgecolor=GREY, linewidth=0, label=f"_{one}", **look)
         marks.set_antialiased(False)  # or seams show between the boxes
@@ -146,7 +147,15 @@ def _draw(panel: Axes, result: xr.Dataset, name: str, log: bool, style: dict[str
 def _colour(
     panel: Axes, across: Array, up: Array, shown: Any, name: str, log: bool, style: dict[str, Any]
 ) -> None:
-    look = {"cmap": COLORMAPS.get(name.rpartition("_")[2], "viridis"), "rasterized": True} | style
+    look: dict[str, Any] = {"cmap": "viridis", "rasterized": True}
+    if name == "critical_horizon":
+        look["cmap"] = "Oranges"
+        if not log and "norm" not in style:
+            look |= {"vmin": 0, "vmax": shown.filled(0).max() or 1}
+    elif player_colours := COLORMAPS.get(name.rpartition("_")[2]):
+        # Darker is further from zero.
+        look["cmap"] = player_colours + "_r" * bool((shown <= 0).filled(True).all())
+    look |= style
     if log and shown.count():
         look["norm"] = LogNorm(look.pop("vmin", None), look.pop("vmax", None))
     mesh = panel.pcolormesh(across, up, shown, **look)
@@ -163,12 +172,12 @@ def _is_scale(labels: NDArray[Any]) -> bool:
     )
 
 
-def _lay_out(panel: Axes, side: str, coordinate: xr.DataArray) -> tuple[Array, Array]:
+def _lay_out(panel: Axes, side: str, coordinate: xr.DataArray) -> tuple[Array, NDArray[Any]]:
     """Label one side of a panel, and return the centres and edges of the cells along it."""
     labels, axis = coordinate.values, getattr(panel, f"{side}axis")
     axis.set_label_text(_title(str(coordinate.name)))
     if not _is_scale(labels):
-        centres, edges = np.arange(len(labels), dtype=float), np.arange(len(labels) + 1) - 0.5
+        centres, edges = np.arange(len(labels), dtype=float), np.arange(-0.5, len(labels))
         every = -(-len(labels) // _MOST_TICKS)
         texts = [plain(text if len(text) <= 30 else text[:29] + "…") for text in map(str, labels)]
         slant = {"rotation": 30, "ha": "right"} if side == "x" else {}

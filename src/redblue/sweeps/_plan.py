@@ -1,6 +1,7 @@
 """Which game each cell of a sweep is."""
 
 import hashlib
+import itertools
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -120,15 +121,14 @@ class Plan:
     def _compile(self, axis: Axis) -> NDArray[np.intc]:
         """The table of an axis's functions by value, domain and horizon."""
         domains, horizons = (
-            np.flatnonzero(self._validity[name] == 0) for name in ("domain", "horizon")
+            np.flatnonzero(self._validity[name] == 0).tolist() for name in ("domain", "horizon")
         )
-        if not (len(domains) and len(horizons)):
+        if not (domains and horizons):
             return np.full((len(axis), 1, 1), self._fault("no valid game"), np.intc)
         table = np.full((len(axis), len(self._fields["domain"]), 1), -1, np.intc)
         self._reserve(axis.name, len(axis) * len(domains))
         with progress_bar(len(axis) * len(domains), f"compiling {axis.name}", "function") as bar:
-            for position, domain in np.ndindex(len(axis), len(domains)):
-                place = (position, domains[domain])
+            for place in itertools.product(range(len(axis)), domains):
                 for horizon in horizons:
                     entry, timed = self._compile_one(axis, *place, horizon)
                     if not timed and horizon == horizons[0]:

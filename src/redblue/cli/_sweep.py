@@ -1,0 +1,128 @@
+"""``redblue sweep``."""
+
+import argparse
+import itertools
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from redblue._dataset import ResultDataset
+from redblue.cli._game_options import add_game_arguments
+from redblue.cli._output import add_output_arguments, print_json, save_figure
+from redblue.cli._sweep_inputs import SETTINGS, from_option, is_axis, read_file
+from redblue.cli._sweep_report import as_json, print_text, write_csv
+from redblue.model._game import PAYOFFS, PLAYERS, Game
+from redblue.sweeps._results import VARIABLES
+from redblue.sweeps._sweep import sweep
+
+_RANGES = """\
+An option of the game becomes an axis when it is given a range (--lambda-red 0:3:31 is 31 values
+from 0 to 3, and 0.1:10:5:log spaces them by ratio), a list (--sigma 0.4,0.6), or more than once
+(--red "tanh(x)" --red "step(x)"). Options take the place of the file's entries."""
+
+
+class _Collect(argparse.Action):
+    """Keep every use of the game's options, in the order of the command line."""
+
+    def __call__(
+        self, parser: Any, options: argparse.Namespace, values: Any, _: Any = None
+    ) -> None:
+        options.fields = options.fields | {self.dest: [*options.fields.get(self.dest, []), values]}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = _RANGES
+    parser.add_argument("file", nargs="?", type=Path, help="a TOML file that describes the sweep")
+    parser.set_defaults(fields={})
+    add_game_arguments(parser, action=_Collect, type=str, required=False)
+    group = parser.add_argument_group("the sweep")
+    group.add_argument("--x0", type=float, help="the starting state (default 0)")
+    group.add_argument("--tol", type=float, help="the error wanted (default 1e-4)")
+    group.add_argument("--threads", type=int, help="how many (default: every core allowed)")
+    group.add_argument(
+        "--store", type=Path, metavar="FOLDER", help="keep finished cells here, and resume"
+    )
+    group.add_argument(
+        "--draw",
+        action="append",
+        choices=("status", *VARIABLES),
+        metavar="VARIABLE",
+        help="a panel for --plot, such as status (default: the controls' means and deviations)",
+    )
+    add_output_arguments(parser, "netCDF, or CSV if it ends in .csv")
+
+
+def run(options: argparse.Namespace) -> int:
+    inputs = read_file(options.file.expanduser()) if options.file else {}
+    inputs |= {name: from_option(name, given) for name, given in options.fields.items()}
+    inputs |= {name: value for name in SETTINGS if (value := getattr(options, name)) is not None}
+    settings = {name: inputs.pop(name) for name in SETTINGS if name in inputs}
+    output, plot = settings.pop("output", None), settings.pop("plot", None)
+    axes = {name: value for name, value in inputs.items() if is_axis(value)}
+    _check_request(inputs, axes, plot)
+    if output and options.file and output.resolve() == options.file.resolve():
+        raise ValueError(f"the output would replace {options.file}")
+    try:
+        result = sweep(_base_game(inputs), **settings, **axes)
+    except KeyboardInterrupt as interrupt:
+        if hasattr(interrupt, "partial") and "store" not in settings:
+            interrupt.__notes__ = [_keep(interrupt.partial, output)]
+        raise
+    if output:
+        _save(result, output)
+    if plot:
+        from redblue.plots import heat_map
+
+        save_figure(heat_map(result, options.draw) if options.draw else heat_map(result), plot)
+    if options.json:
+        print_json(as_json(result))
+    else:
+        print_text(result)
+    return 0
+
+
+def _check_request(fields: Mapping[str, Any], axes: Mapping[str, Any], plot: Path | None) -> None:
+    for player, payoff in zip(PLAYERS, PAYOFFS, strict=True):
+        if payoff not in fields:
+            raise ValueError(f"{payoff} is missing; give --{player}, or put it in a TOML file")
+    if not axes:
+        raise ValueError("nothing is swept; give a range, as in --lambda-red 0:3:31")
+    long = [name for name, values in axes.items() if len(values) > 1]
+    if plot and len(long) > 2:
+        raise ValueError(f"a plot takes one or two axes, and there are {', '.join(long)}")
+
+
+def _base_game(fields: Mapping[str, Any]) -> Game:
+    """The fixed fields, on the first swept domain and horizon on which they make a game."""
+    fixed: dict[str, Any] = dict.fromkeys(PAYOFFS, 0.0)
+    settings = {}
+    for name, value in fields.items():
+        if not is_axis(value):
+            fixed[name] = value
+        elif name in ("domain", "horizon") and len(value):
+            settings[name] = value.values() if isinstance(value, dict) else value
+    errors = []
+    for values in itertools.product(*settings.values()):
+        try:
+            return Game(**fixed | dict(zip(settings, values, strict=True)))
+        except ValueError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _save(result: ResultDataset, path: Path) -> None:
+    if path.suffix.lower() == ".csv":
+        write_csv(result, path)
+    else:
+        result.save(path)
+
+
+def _keep(partial: ResultDataset, output: Path | None) -> str:
+    """Save an interrupted sweep beside the output, which may hold an older, whole one."""
+    advice = "With --store, a sweep resumes."
+    if output is None:
+        print_text(partial)
+        return advice
+    path = output.with_stem(f"{output.stem}.partial")
+    _save(partial, path)
+    return f"The finished cells are in {path}. {advice}"

@@ -1,0 +1,174 @@
+"""Reading a sweep's fields and ranges from options and from a TOML file."""
+
+import argparse
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from redblue import _checks
+from redblue._types import Array
+from redblue.cli._output import figure_path, writable_path
+from redblue.data._encoding import detect_encoding
+from redblue.model._game import FUNCTIONS, NUMBERS, PLAYERS
+from redblue.sweeps._axes import FIELDS
+from redblue.sweeps._results import check_size
+
+SETTINGS = ("x0", "tol", "threads", "store", "output", "plot")
+_PATHS = {"store": Path, "output": writable_path, "plot": figure_path}
+_SECTIONS = ("game", "axes")
+_RANGE_KEYS = ("start", "stop", "count", "log")
+_LARGEST_FILE = 1 << 26
+
+
+def is_axis(value: Any) -> bool:
+    """Whether a field, as read here, is swept. One domain is a tuple."""
+    return isinstance(value, list | dict | np.ndarray)
+
+
+def from_option(name: str, given: list[Any]) -> Any:
+    """A field from each use of its option."""
+    if name == "domain":
+        values = [tuple(_number(name, end) for end in pair) for pair in given]
+    else:
+        values = [_from_text(name, text) for text in given]
+    if len(values) == 1:
+        return values[0]
+    return [one for value in values for one in (value if is_axis(value) else [value])]
+
+
+def read_file(path: Path) -> dict[str, Any]:
+    """The fields and settings in a TOML file. Its paths are relative to the file."""
+    with path.open("rb") as file:
+        content = file.read(_LARGEST_FILE + 1)
+    try:
+        if len(content) > _LARGEST_FILE:
+            raise ValueError(f"it is over {_LARGEST_FILE >> 20} MB")
+        entries = _flattened(_parse(content))
+        return {key: _from_toml(key, value, path.parent) for key, value in entries.items()}
+    except (ValueError, TypeError, argparse.ArgumentTypeError) as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _parse(content: bytes) -> dict[str, Any]:
+    encoding, certain = detect_encoding(content, ())
+    text = re.sub(r"\r\n?", "\n", content.decode(encoding)).rstrip("\x1a")
+    try:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"it is not valid TOML: {error}{_hint(text, str(error))}") from None
+    if not certain and not repr(document).isascii():  # comments may be in any code page
+        raise ValueError("it has accents or symbols in an unknown encoding; save it as UTF-8")
+    return document
+
+
+def _hint(text: str, message: str) -> str:
+    lines, place = text.split("\n"), re.search(r"at line (\d+)", message)
+    line = lines[int(place[1]) - 1] if place else lines[-1]
+    if re.search("[“”‘’]", line):
+        return '. Use straight quotes (")'
+    if odd := re.search(r"[^\x00-\x7f]", line):
+        return f". The line holds the character {odd[0]!r} (U+{ord(odd[0]):04X})"
+    if "\\" in line:
+        return ". Put a Windows path in single quotes"
+    return '. Formulas and ranges need quotes, as in "0:3:31", and decimals a point, as in 0.5'
+
+
+def _flattened(document: Mapping[str, Any]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for heading, content in document.items():
+        is_section = heading in _SECTIONS and isinstance(content, dict)
+        for written, value in (content if is_section else {heading: content}).items():
+            key = written.replace("-", "_") + "_payoff" * (written in PLAYERS)
+            if key not in (known := (*FIELDS, *SETTINGS)):
+                raise ValueError(
+                    f"unknown key {written!r}.{_checks.suggestion(written, known + _SECTIONS)} "
+                    f"The keys are {', '.join(known)}"
+                )
+            if key in entries:
+                raise ValueError(f"{key} is given twice")
+            entries[key] = value
+    return entries
+
+
+def _from_toml(key: str, value: Any, folder: Path) -> Any:
+    if key in _PATHS:
+        _checks.instance(key, value, str)
+        if not value.strip():
+            raise ValueError(f"{key} is empty")
+        return _PATHS[key](str(folder / Path(value).expanduser()))
+    if key in SETTINGS:
+        return _number(key, value)
+    if isinstance(value, dict) and value.keys() & {"start", "stop"}:
+        for word in value:
+            _checks.choice(f"each key of the range {key}", word, _RANGE_KEYS)
+        _checks.instance(f"log of {key}", log := value.get("log", False), bool)
+        return _range(key, value.get("start"), value.get("stop"), value.get("count"), log)
+    if isinstance(value, dict):
+        return {label: _single(key, item) for label, item in value.items()}
+    if isinstance(value, str) and key != "domain":
+        return _from_text(key, value)
+    is_pair = key == "domain" and isinstance(value, list) and value and not is_axis(value[0])
+    if isinstance(value, list) and not is_pair:
+        return [_single(key, item) for item in value]
+    return _single(key, value)
+
+
+def _single(name: str, value: Any) -> Any:
+    if name == "domain" and isinstance(value, list):
+        return tuple(_number(name, end) for end in value)
+    return _number(name, value) if name in NUMBERS else value
+
+
+def _from_text(name: str, text: str) -> Any:
+    """A range, a list of numbers, a number, or a formula."""
+    if ":" in text:
+        parts = [part.strip() for part in text.split(":")]
+        if len(parts) < 3 or parts[3:] not in ([], ["log"]):
+            raise ValueError(
+                f"a range of {name} is START:STOP:COUNT or START:STOP:COUNT:log, not {text!r}"
+            )
+        return _range(name, parts[0], parts[1], parts[2], len(parts) == 4)
+    if not text.strip():
+        raise ValueError(f"{name} is empty")
+    try:
+        values = [_number(name, part) for part in text.strip().removesuffix(",").split(",")]
+    except ValueError:
+        if name in FUNCTIONS:
+            return text.strip()
+        raise
+    return values if "," in text else values[0]
+
+
+def _range(name: str, start: Any, stop: Any, count: Any, log: bool) -> Array:
+    """Both ends are included."""
+    start, stop, count = (
+        _checks.number(f"the {part} of {name}", _number(f"the {part} of {name}", value))
+        for part, value in zip(_RANGE_KEYS, (start, stop, count), strict=False)
+    )
+    if count == 0:
+        raise ValueError(f"the axis {name} is empty")
+    if not count.is_integer() or count < (1 if start == stop else 2):
+        raise ValueError(
+            f"the count of {name} is a number of values and not a step, so it must be whole and "
+            f"at least 2, not {count:g}"
+        )
+    if log and min(start, stop) <= 0:
+        raise ValueError(f"a logarithmic range of {name} needs positive ends")
+    check_size({name: int(count)})
+    return (np.geomspace if log else np.linspace)(start, stop, int(count), dtype=float)
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        if not isinstance(value, bool):
+            return float(value.replace("−", "-") if isinstance(value, str) else value)
+    except (ValueError, TypeError, OverflowError):
+        pass
+    found = "is missing" if value is None else f"must be a number, not {_checks.brief(value)}"
+    raise ValueError(f"{name} {found}")
