@@ -129,7 +129,7 @@ cdef bint running_away(March* march) noexcept nogil:
         watch.doublings += 1
         left = interval / 3  # diffusion sets the pace: half the width, a quarter of the time
         watch.critical = march.tau + left
-        return watch.doublings >= 8 and watch.hastening >= 4 and left < 1e-6 * march.tau
+        return watch.doublings >= 8 and watch.hastening >= 4 and left < 1e-5 * march.tau
     return False
 
 

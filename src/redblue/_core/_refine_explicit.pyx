@@ -6,8 +6,10 @@ from ._explicit cimport extrapolated_run, extrapolated_work
 from ._problem cimport (
     DRIFT, FIELDS, STRATEGY, Budget, Halt, Problem, Term, checked_spread, depends_on_time, sample,
 )
-from ._surface cimport Layout, Surface, empty_surface, release_surface
-from ._verdict cimport Method, Run, Verdict, adopt, least_error, no_verdict, shortfall
+from ._surface cimport Layout, Surface, release_surface
+from ._verdict cimport (
+    Method, Run, Verdict, at_rounding, compare, hand_over, new_run, no_verdict, shortfall,
+)
 
 cdef enum:
     PROBES = 97
@@ -87,50 +89,55 @@ cdef double remaining_work(
     )
 
 
+cdef Py_ssize_t first_cells(const Problem* problem, double spacing) noexcept nogil:
+    """Enough cells for the spacing, and a few more if that puts every kink on a node."""
+    cdef double needed = min((problem.high - problem.low) / spacing, <double> MAX_CELLS)
+    cdef Py_ssize_t cells, least = <Py_ssize_t> ceil(needed - 1e-9)
+    for cells in range(least, 2 * least + 1):
+        if breaks_on_nodes(problem, cells):
+            return cells
+    return least
+
+
 cdef Verdict refine_explicit(
     const Problem* problem, double tolerance, bint has_jumps, bint only_if_cheap, Surface* best,
     Budget* budget,
 ) noexcept nogil:
     """Extrapolation needs smooth data, or kinks on nodes. Otherwise the estimate is cautious."""
     cdef Verdict verdict = no_verdict(Method.EXPLICIT)
-    cdef double briefest, last_error, length = problem.high - problem.low
+    cdef Run coarse, fine = new_run(Layout.SMOOTH_GRID, problem)
+    cdef double briefest, last_error
     cdef bint regular = rates_are_smooth(problem, &briefest) and not has_jumps
-    cdef double spacing = min(widest_spacing(problem, budget), problem.sigma * sqrt(briefest))
-    cdef Py_ssize_t least = <Py_ssize_t> ceil(min(length / spacing, <double> MAX_CELLS) - 1e-9)
-    cdef Py_ssize_t cells = least
+    cdef Py_ssize_t cells = first_cells(
+        problem, min(widest_spacing(problem, budget), problem.sigma * sqrt(briefest))
+    )
     cdef int times = 20
-    cdef Run run
-    while cells < 2 * least and not breaks_on_nodes(problem, cells):
-        cells += 1
-    if not breaks_on_nodes(problem, cells):
-        cells, regular = least, False
+    regular &= breaks_on_nodes(problem, cells)
     if only_if_cheap and (not regular or depends_on_time(problem)):
         return verdict
-    while cells < MAX_CELLS:
+    while verdict.halt == Halt.EXHAUSTED and cells < MAX_CELLS:
         if budget.spent + extrapolated_work(problem, cells, times) > budget.limit or (
             only_if_cheap and implicit_work(problem, tolerance) < remaining_work(
-                problem, cells, times, &verdict, tolerance, best.times.size > 0
+                problem, cells, times, &verdict, tolerance, not fine.halt
             )
         ):
             break
-        run.surface = empty_surface(Layout.SMOOTH_GRID, problem.low, problem.high)
-        verdict.halt = extrapolated_run(problem, cells, times, &run.surface, run.at_start, budget)
-        if verdict.halt:
-            release_surface(&run.surface)
-            if verdict.halt != Halt.BLEW_UP or only_if_cheap:
-                return verdict
-            release_surface(best)  # coarser grids did not see what this one met
-            verdict = no_verdict(Method.EXPLICIT)
-        else:
-            last_error = verdict.error
-            adopt(problem, &run, 0.25 if regular else 2.0, best, &verdict)
-            if not regular and isfinite(verdict.error):  # two runs may agree by chance
+        coarse, fine, last_error = fine, new_run(Layout.SMOOTH_GRID, problem), verdict.error
+        fine.halt = extrapolated_run(problem, cells, times, &fine.surface, fine.at_start, budget)
+        if fine.halt == Halt.EXHAUSTED:
+            release_surface(&fine.surface)
+            fine = coarse
+            break
+        verdict = no_verdict(Method.EXPLICIT)
+        if not fine.halt and not coarse.halt:
+            compare(problem, &coarse, &fine, 0.25 if regular else 2.0, &verdict)
+            if not regular:  # two runs may agree by chance
                 verdict.error = max(verdict.error, min(last_error / 8, 1e3 * verdict.error))
-            if shortfall(&verdict, tolerance) <= 1:
-                return verdict
-            if verdict.error < 2 * least_error(problem) > tolerance:
-                verdict.halt = Halt.STALLED
-                return verdict
+        release_surface(&coarse.surface)
+        if fine.halt >= Halt.NOT_FINITE or shortfall(&verdict, tolerance) <= 1:
+            verdict.halt = fine.halt
+        elif at_rounding(problem, &verdict, tolerance) or (fine.halt and only_if_cheap):
+            verdict.halt = Halt.STALLED
         cells, times = 2 * cells, times * 3 // 2
-    verdict.halt = Halt.EXHAUSTED
+    hand_over(problem, &fine, best, &verdict)
     return verdict

@@ -1,118 +1,160 @@
 """Refining the implicit scheme until it meets a tolerance or confirms a blow-up.
 
-Each run allows a tenth of the last one's local errors, and blurs the jumps so much less that
-the blur's error falls to a tenth too.
+Level 0 aims at the tolerance, and the cheaper level -1 checks it. Each further level allows a
+tenth of the local errors, and blurs the jumps so much less that the blur's error falls alike.
 """
 
-from libc.math cimport INFINITY, NAN, fabs, pow
+from libc.math cimport fabs, pow
 from libc.string cimport memset
 
 from ._implicit cimport March, march_to, release_march, start_march
 from ._mesh cimport Allowance, values_at
 from ._problem cimport Budget, Halt, Problem, checked_spread
-from ._surface cimport Layout, Surface, empty_surface, release_surface
+from ._surface cimport Layout, Surface, release_surface
 from ._terminal cimport Jump, Jumps
-from ._verdict cimport Method, Run, Verdict, adopt, least_error, no_verdict, shortfall
+from ._verdict cimport (
+    Method, Run, Verdict, at_rounding, compare, hand_over, new_run, no_verdict, shortfall,
+)
 
-cdef double TIGHTEST = 3e-15  # local tolerance; below it, rounding rules
-
-
-cdef double least_blur(const Problem* problem, const Jumps* jumps) noexcept nogil:
-    """The narrowest layer that floating point can hold at every jump."""
-    cdef double least = 1e-24 * checked_spread(problem)
-    cdef int i
-    for i in range(jumps.count):
-        if jumps.items[i].rise[0] or jumps.items[i].rise[1]:
-            least = max(least, 4e-14 * fabs(jumps.items[i].x))
-    return least
+cdef double TIGHTEST = 1e-14  # local tolerance; below it, rounding rules
 
 
-cdef double first_blur(
-    const Problem* problem, const Jumps* jumps, double exponent, double tolerance
+cdef struct Ladder:
+    const Problem* problem
+    Jumps* jumps
+    Budget* budget
+    double exponent
+    double tolerance, blur  # at level 0
+    double least_blur, most_blur
+
+
+cdef Ladder new_ladder(
+    const Problem* problem, Jumps* jumps, double exponent, double tolerance, Budget* budget
 ) noexcept nogil:
+    cdef double spread = checked_spread(problem), size = 1.0, room = spread, least = 1e-24 * spread
+    cdef double blur
     cdef const Jump* jump
-    cdef double size = 1.0, room = INFINITY, blur
     cdef int i
+    tolerance = min(max(0.4 * tolerance, 10 * TIGHTEST), loosest(problem))
     for i in range(jumps.count):
         jump = &jumps.items[i]
         size = max(size, fabs(jump.rise[0]), fabs(jump.rise[1]))
-        room = min(room, jump.x - (jumps.items[i - 1].x if i else problem.low), problem.high - jump.x)
-    blur = checked_spread(problem) * pow(tolerance / size, 1 / exponent)
+        room = min(room, jump.x - (jumps.items[i - 1].x if i else problem.low))
+        room = min(room, problem.high - jump.x)
+        least = max(least, 4e-14 * fabs(jump.x))  # the narrowest layer that doubles can hold
+    blur = min(spread * pow(tolerance / size, 1 / exponent), room / 30 * pow(0.1, 1 / exponent))
     for i in range(2):
         if problem.policy[i] != NULL and problem.policy[i].blur > 0:
             blur = min(blur, problem.policy[i].blur)
-    # The second run must be able to show what a narrower blur changes.
-    blur = max(blur, least_blur(problem, jumps) * pow(10.0, min(1 / exponent, 10.0)))
-    return min(blur, room / 100, checked_spread(problem) / 100)
+    return Ladder(problem, jumps, budget, exponent, tolerance, max(blur, least), least, room / 30)
 
 
-cdef Allowance first_allowance(
-    const Problem* problem, double exponent, double tolerance
-) noexcept nogil:
-    # The values act through exp(-V / sigma²), so no error may come near sigma².
-    cdef double loosest = max(2e-3 * min(problem.sigma**2, 1.0), 1e-7)
+cdef inline double loosest(const Problem* problem) noexcept nogil:
+    """The values act through exp(-V / sigma²), so no local error may come near sigma²."""
+    return max(1e-3 * min(problem.sigma**2, 1.0), 1e-7)
+
+
+cdef inline double blur_at(const Ladder* ladder, int level) noexcept nogil:
+    cdef double blur = ladder.blur * pow(0.1, level / ladder.exponent)
+    return min(max(blur, ladder.least_blur), ladder.most_blur) if ladder.jumps.count else 0.0
+
+
+cdef double contraction(const Ladder* ladder, int level) noexcept nogil:
+    """The share of the error that is left after coming from the level below."""
+    if not ladder.jumps.count:
+        return 0.1
+    return min(pow(blur_at(ladder, level) / blur_at(ladder, level - 1), ladder.exponent), 0.98)
+
+
+cdef Halt run_level(const Ladder* ladder, int level, double keep_from, Run* run) noexcept nogil:
+    cdef const Problem* problem = ladder.problem
     cdef Allowance allowance
-    memset(&allowance, 0, sizeof(Allowance))
-    allowance.tolerance = min(max(tolerance, 1e-10), loosest)
-    allowance.most_relaxed = loosest / allowance.tolerance
-    allowance.exponent, allowance.reach = exponent, checked_spread(problem)
-    return allowance
-
-
-cdef Halt run_once(
-    const Problem* problem, const Jumps* jumps, Allowance allowance, double keep_from, Run* run,
-    Verdict* verdict, Budget* budget,
-) noexcept nogil:
     cdef March march
-    cdef Halt halt = start_march(&march, problem, jumps, allowance, budget)
-    run.surface = empty_surface(Layout.ELEMENTS, problem.low, problem.high)
-    run.surface.exponent = allowance.exponent
-    run.surface.blur = jumps.blur if jumps.count else 0.0
+    memset(&allowance, 0, sizeof(Allowance))
+    allowance.tolerance = ladder.tolerance * pow(0.1, level)
+    allowance.most_relaxed = loosest(problem) / ladder.tolerance
+    allowance.exponent, allowance.reach = ladder.exponent, checked_spread(problem)
+    run[0] = new_run(Layout.ELEMENTS, problem)
+    run.surface.exponent = ladder.exponent
+    run.surface.blur = ladder.jumps.blur = blur_at(ladder, level)
+    run.halt = start_march(&march, problem, ladder.jumps, allowance, ladder.budget)
     march.surface, march.keep_from = &run.surface, keep_from
-    halt = halt or march_to(&march, problem.horizon)
-    if halt:
+    run.halt = run.halt or march_to(&march, problem.horizon)
+    if run.halt:
         release_surface(&run.surface)
     else:
         values_at(&march.mesh, problem.start, run.at_start)
-    if halt == Halt.BLEW_UP:
-        verdict.critical_horizon, verdict.where = march.runaway.critical, march.runaway.where
+    if run.halt == Halt.BLEW_UP:
+        run.critical_horizon, run.where = march.runaway.critical, march.runaway.where
     release_march(&march)
-    return halt
+    return run.halt
+
+
+cdef bint settled(
+    const Ladder* ladder, int level, const Run* coarse, const Run* fine, double tolerance,
+    Verdict* verdict,
+) noexcept nogil:
+    """Judge a run by the one below it, and say whether to stop."""
+    cdef double left = contraction(ladder, level)
+    verdict[0] = no_verdict(Method.IMPLICIT)
+    verdict.critical_horizon, verdict.where = fine.critical_horizon, fine.where
+    if 2 * fabs(fine.critical_horizon - coarse.critical_horizon) < min(
+        0.01 * fine.critical_horizon, ladder.problem.horizon - fine.critical_horizon
+    ):
+        verdict.halt = Halt.BLEW_UP
+        return True
+    if not fine.halt and not coarse.halt:
+        compare(ladder.problem, coarse, fine, max(0.5, 2 * left / (1 - left)), verdict)
+    if shortfall(verdict, tolerance) <= 1:
+        verdict.halt = Halt.FINISHED
+    elif (
+        at_rounding(ladder.problem, verdict, tolerance) or contraction(ladder, level + 1) > 0.5
+        or ladder.tolerance * pow(0.1, level + 1) < 0.99 * TIGHTEST
+    ):
+        verdict.halt = Halt.STALLED
+    return verdict.halt != Halt.EXHAUSTED
+
+
+cdef Verdict climb(
+    const Ladder* ladder, double tolerance, double keep_from, Surface* best
+) noexcept nogil:
+    cdef Verdict verdict = no_verdict(Method.IMPLICIT)
+    cdef Run coarse, fine
+    cdef int level = 0
+    cdef double before = ladder.budget.spent
+    if run_level(ladder, 0, keep_from, &fine) > Halt.BLEW_UP:
+        verdict.halt = fine.halt
+        return verdict
+    # A run without its check is worth little, so the check always gets its turn.
+    ladder.budget.limit = max(ladder.budget.limit, 2 * ladder.budget.spent - before)
+    if run_level(ladder, -1, 0.04 * ladder.problem.horizon, &coarse) >= Halt.NOT_FINITE:
+        verdict.halt = coarse.halt
+    else:
+        while not settled(ladder, level, &coarse, &fine, tolerance, &verdict):
+            release_surface(&coarse.surface)
+            level += 1
+            if run_level(ladder, level, keep_from, &coarse) > Halt.BLEW_UP:
+                verdict.halt = coarse.halt
+                break
+            coarse, fine = fine, coarse
+    release_surface(&coarse.surface)
+    hand_over(ladder.problem, &fine, best, &verdict)
+    return verdict
 
 
 cdef Verdict refine_implicit(
     const Problem* problem, Jumps* jumps, double exponent, double tolerance, double keep_from,
     Surface* best, Budget* budget,
 ) noexcept nogil:
-    cdef Verdict verdict = no_verdict(Method.IMPLICIT)
-    cdef Allowance allowance = first_allowance(problem, exponent, tolerance)
-    cdef double critical, blur, contraction = 0.1, least = least_blur(problem, jumps)
-    cdef Run run
-    jumps.blur = first_blur(problem, jumps, exponent, allowance.tolerance)
-    while allowance.tolerance >= TIGHTEST and contraction < 1:
-        critical = verdict.critical_horizon
-        verdict.halt = run_once(problem, jumps, allowance, keep_from, &run, &verdict, budget)
-        if verdict.halt == Halt.BLEW_UP:
-            release_surface(best)
-            verdict.error = verdict.summary_error = INFINITY
-            if 2 * fabs(verdict.critical_horizon - critical) < min(
-                0.004 * critical, problem.horizon - critical
-            ):
-                return verdict
-        elif verdict.halt:
-            return verdict
-        else:
-            verdict.critical_horizon = NAN
-            adopt(problem, &run, max(0.4, 2 * contraction / (1 - contraction)), best, &verdict)
-            if shortfall(&verdict, tolerance) <= 1:
-                return verdict
-            if contraction > 0.15 or verdict.error < 2 * least_error(problem) > tolerance:
-                break
-        allowance.tolerance /= 10
-        if jumps.count:
-            blur = min(max(jumps.blur * pow(0.1, 1 / exponent), least), jumps.blur)
-            contraction, jumps.blur = pow(blur / jumps.blur, exponent), blur
-            if contraction > 0.7 and verdict.error < INFINITY:
-                break
-    verdict.halt = Halt.STALLED
+    cdef Ladder ladder = new_ladder(problem, jumps, exponent, tolerance, budget)
+    cdef Ladder humbler = new_ladder(problem, jumps, exponent, 1000 * tolerance, budget)
+    cdef Verdict verdict = climb(&ladder, tolerance, keep_from, best)
+    cdef Halt halt = verdict.halt
+    if (
+        Halt.BLEW_UP < halt < Halt.NOT_FINITE and not best.times.size
+        and humbler.tolerance > 3 * ladder.tolerance
+    ):  # less exact values are better than none
+        budget.limit = budget.spent + budget.limit / 2
+        verdict = climb(&humbler, 1000 * tolerance, keep_from, best)
+        verdict.halt = verdict.halt or halt
     return verdict

@@ -16,9 +16,9 @@ from ._refine_explicit cimport refine_explicit
 from ._refine_implicit cimport refine_implicit
 from ._surface cimport Layout, StoredSurface, Surface, empty_surface, release_surface
 from ._terminal cimport Jumps, find_jumps
-from ._verdict cimport Method, Verdict, no_verdict, summarise
+from ._verdict cimport Method, Run, Verdict, hand_over, new_run, no_verdict
 
-cdef double WORK_LIMIT = 3e9
+cdef double WORK_LIMIT = 1.5e9
 
 # A row of results. The last seven are the summary.
 COLUMNS = (
@@ -116,16 +116,14 @@ cdef Verdict solve_on_grid(
     Budget* budget,
 ) noexcept nogil:
     cdef Verdict verdict = no_verdict(method)
-    cdef double[FIELDS] at_start
-    if method == Method.IMPLICIT:
-        verdict.halt = fixed_implicit_run(problem, <int> cells, steps, surface, at_start, budget)
+    cdef bint implicit = method == Method.IMPLICIT
+    cdef Run run = new_run(Layout.ELEMENTS if implicit else Layout.CUBIC_GRID, problem)
+    if implicit:
+        run.halt = fixed_implicit_run(problem, cells, steps, &run.surface, run.at_start, budget)
     else:
-        surface.layout = Layout.CUBIC_GRID
-        verdict.halt = fixed_explicit_run(problem, cells, steps, surface, at_start, budget)
-    if verdict.halt:
-        release_surface(surface)
-    else:
-        summarise(problem, at_start, verdict.summary)
+        run.halt = fixed_explicit_run(problem, cells, steps, &run.surface, run.at_start, budget)
+    verdict.halt = run.halt
+    hand_over(problem, &run, surface, &verdict)
     return verdict
 
 

@@ -20,16 +20,23 @@ cdef struct Verdict:
 
 
 cdef struct Run:
-    Surface surface
+    Halt halt
+    Surface surface  # empty unless it finished
     double at_start[FIELDS]
+    double critical_horizon, where  # if it blew up
 
 
 cdef Verdict no_verdict(Method method) noexcept nogil
-cdef void summarise(const Problem* problem, const double* at_start, double* summary) noexcept nogil
-cdef void adopt(
-    const Problem* problem, Run* run, double factor, Surface* best, Verdict* verdict
+cdef Run new_run(int layout, const Problem* problem) noexcept nogil
+cdef void compare(
+    const Problem* problem, const Run* coarse, const Run* fine, double factor, Verdict* verdict
 ) noexcept nogil
-cdef double least_error(const Problem* problem) noexcept nogil
+cdef bint at_rounding(
+    const Problem* problem, const Verdict* verdict, double tolerance
+) noexcept nogil
+cdef void hand_over(
+    const Problem* problem, Run* run, Surface* surface, Verdict* verdict
+) noexcept nogil
 
 
 cdef inline double shortfall(const Verdict* verdict, double tolerance) noexcept nogil:

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, NAN, fabs, pow, sqrt
 
 from ._problem cimport FIELDS, MEAN, RATES, SQUARE, WIN, Halt, Problem, error_scale
-from ._surface cimport Cursor, Layout, Surface, edge, read, release_surface, seek
+from ._surface cimport Cursor, Layout, Surface, edge, empty_surface, read, release_surface, seek
 
 cdef enum:
     CHECKS = 9  # times from 0.95 T to 0
@@ -18,6 +18,13 @@ cdef Verdict no_verdict(Method method) noexcept nogil:
     for field in range(FIELDS):
         verdict.summary[field] = NAN
     return verdict
+
+
+cdef Run new_run(int layout, const Problem* problem) noexcept nogil:
+    cdef Run run
+    run.halt, run.surface = Halt.EXHAUSTED, empty_surface(layout, problem.low, problem.high)
+    run.critical_horizon = run.where = NAN
+    return run
 
 
 cdef void summarise(const Problem* problem, const double* at_start, double* summary) noexcept nogil:
@@ -79,26 +86,39 @@ cdef double least_error(const Problem* problem) noexcept nogil:
     return error
 
 
-cdef void adopt(
-    const Problem* problem, Run* run, double factor, Surface* best, Verdict* verdict
+cdef bint at_rounding(
+    const Problem* problem, const Verdict* verdict, double tolerance
 ) noexcept nogil:
-    """Make a finished run the best, with an error of `factor` times its change from the last."""
-    cdef double[FIELDS] summary
+    return tolerance < 2 * least_error(problem) and verdict.error < 2 * least_error(problem)
+
+
+cdef void compare(
+    const Problem* problem, const Run* coarse, const Run* fine, double factor, Verdict* verdict
+) noexcept nogil:
+    """Put the finer run's errors at `factor` times its differences from the coarser."""
+    cdef double[FIELDS] old, new
     cdef double tau, change = 0.0, summary_change = 0.0
     cdef int check, field
-    summarise(problem, run.at_start, summary)
-    if best.times.size:
-        for check in range(CHECKS):
-            tau = problem.horizon * pow(0.05, (check / (CHECKS - 1.0)) ** 1.3)
-            change = max(change, distance_at(problem, best, &run.surface, tau))
-        for field in range(FIELDS if problem.fields == FIELDS else 0):
+    for check in range(CHECKS):
+        tau = problem.horizon * pow(0.05, pow(check / (CHECKS - 1.0), 1.3))
+        change = max(change, distance_at(problem, &coarse.surface, &fine.surface, tau))
+    if problem.fields == FIELDS:
+        summarise(problem, coarse.at_start, old)
+        summarise(problem, fine.at_start, new)
+        for field in range(FIELDS):
             summary_change = max(
-                summary_change,
-                fabs(summary[field] - verdict.summary[field]) / (1 + fabs(summary[field])),
+                summary_change, fabs(new[field] - old[field]) / (1 + fabs(new[field]))
             )
-        verdict.error = factor * change + least_error(problem)
-        verdict.summary_error = factor * summary_change + least_error(problem)
-    for field in range(problem.fields):
-        verdict.summary[field] = summary[field]
-    release_surface(best)
-    best[0] = run.surface
+    verdict.error = factor * change + least_error(problem)
+    verdict.summary_error = factor * summary_change + least_error(problem)
+
+
+cdef void hand_over(
+    const Problem* problem, Run* run, Surface* surface, Verdict* verdict
+) noexcept nogil:
+    """Make a run the result, if it finished."""
+    if run.halt:
+        release_surface(&run.surface)
+    else:
+        summarise(problem, run.at_start, verdict.summary)
+    surface[0] = run.surface

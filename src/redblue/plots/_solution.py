@@ -76,7 +76,11 @@ def _draw(
     low, high = image.get_clim()
     extend = ("neither", "min", "max", "both")[int(field.min() < low) + 2 * int(field.max() > high)]
     bar = panel.figure.colorbar(image, ax=panel, label=symbol, extend=extend)
-    levels = [tick for tick in bar.get_ticks() if low < tick < high and abs(tick) > 1e-9 * high]
+    levels = [  # a contour along a plateau would trace only rounding
+        tick
+        for tick in bar.get_ticks()
+        if low < tick < high and np.mean(np.abs(field - tick) < 1e-4 * (high - low)) < 0.005
+    ]
     if levels and np.ptp(field) > 1e-6:
         lines = panel.contour(t, x, field.T, levels, colors="black", linewidths=0.5)
         panel.clabel(lines, fontsize=7, fmt="%g")
