@@ -51,7 +51,7 @@ cdef Ladder new_ladder(
 
 cdef inline double loosest(const Problem* problem) noexcept nogil:
     """The values act through exp(-V / sigma²), so no local error may come near sigma²."""
-    return max(1e-3 * min(problem.sigma**2, 1.0), 1e-7)
+    return max(4e-3 * min(problem.sigma**2, 1.0), 1e-7)
 
 
 cdef inline double blur_at(const Ladder* ladder, int level) noexcept nogil:
@@ -90,6 +90,16 @@ cdef Halt run_level(const Ladder* ladder, int level, double keep_from, Run* run)
     return run.halt
 
 
+cdef bint both_blew_up(
+    const Problem* problem, const Run* coarse, const Run* fine, double agreement, Verdict* verdict
+) noexcept nogil:
+    """Whether they did so at nearly the same time, clearly short of the horizon."""
+    cdef double critical = fine.critical_horizon, doubt = fabs(critical - coarse.critical_horizon)
+    if doubt < agreement * critical and critical + 3 * doubt < problem.horizon:
+        verdict.halt, verdict.error = Halt.BLEW_UP, doubt
+    return verdict.halt == Halt.BLEW_UP
+
+
 cdef bint settled(
     const Ladder* ladder, int level, const Run* coarse, const Run* fine, double tolerance,
     Verdict* verdict,
@@ -98,10 +108,7 @@ cdef bint settled(
     cdef double left = contraction(ladder, level)
     verdict[0] = no_verdict(Method.IMPLICIT)
     verdict.critical_horizon, verdict.where = fine.critical_horizon, fine.where
-    if 2 * fabs(fine.critical_horizon - coarse.critical_horizon) < min(
-        0.01 * fine.critical_horizon, ladder.problem.horizon - fine.critical_horizon
-    ):
-        verdict.halt = Halt.BLEW_UP
+    if both_blew_up(ladder.problem, coarse, fine, 0.005, verdict):
         return True
     if not fine.halt and not coarse.halt:
         compare(ladder.problem, coarse, fine, max(0.5, 2 * left / (1 - left)), verdict)
@@ -119,7 +126,7 @@ cdef Verdict climb(
     const Ladder* ladder, double tolerance, double keep_from, Surface* best
 ) noexcept nogil:
     cdef Verdict verdict = no_verdict(Method.IMPLICIT)
-    cdef Run coarse, fine
+    cdef Run coarse, fine, finer
     cdef int level = 0
     cdef double before = ladder.budget.spent
     if run_level(ladder, 0, keep_from, &fine) > Halt.BLEW_UP:
@@ -133,10 +140,12 @@ cdef Verdict climb(
         while not settled(ladder, level, &coarse, &fine, tolerance, &verdict):
             release_surface(&coarse.surface)
             level += 1
-            if run_level(ladder, level, keep_from, &coarse) > Halt.BLEW_UP:
-                verdict.halt = coarse.halt
+            if run_level(ladder, level, keep_from, &finer) > Halt.BLEW_UP:
+                verdict.halt = finer.halt
                 break
-            coarse, fine = fine, coarse
+            coarse, fine = fine, finer
+    if Halt.BLEW_UP < verdict.halt < Halt.NOT_FINITE:
+        both_blew_up(ladder.problem, &coarse, &fine, 0.05, &verdict)
     release_surface(&coarse.surface)
     hand_over(ladder.problem, &fine, best, &verdict)
     return verdict

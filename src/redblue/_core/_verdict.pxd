@@ -12,7 +12,7 @@ cdef struct Verdict:
     # What refinement has found so far. `halt` is why it ended: FINISHED only if it converged.
     Halt halt
     Method method
-    double error
+    double error  # of the values, or after a blow-up of the critical horizon
     double critical_horizon, where  # of a blow-up, or of the jump with the least exponent
     double exponent
     double summary[FIELDS]

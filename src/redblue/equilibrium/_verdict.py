@@ -44,10 +44,12 @@ def _why_diverged(row: Row) -> str:
             f"at x = {row['where']:.6g} is made sharp. Blur the jump, as in step(x, 0.2), or "
             f"lower lambda_red or lambda_blue. {_EVIDENCE}"
         )
+    critical, doubt = row["critical_horizon"], row["error"]
+    when = f"{critical:.4g}" + (f" ± {doubt:.1g}" if doubt > 1e-3 * critical else "")
     return (
         f"No equilibrium exists for this horizon: the values blow up near x = "
         f"{round(row['where'], 3) + 0.0:g} once the time left reaches "
-        f"{row['critical_horizon']:.4g}. Shorten the horizon, lower lambda_red or lambda_blue, "
+        f"{when}. Shorten the horizon, lower lambda_red or lambda_blue, "
         f"raise sigma or smooth the payoffs. {_EVIDENCE}"
     )
 
