@@ -23,7 +23,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--elections", type=int, default=100)
     elections = parser.parse_args().elections
-    print(f"{'':<36}{'state':>7}{'Red':>7}{'Blue':>7}{'warned':>8}")
+    print("Coverage of the state, Red's control and Blue's on election day")
     for study, (name, (make_solution, with_controls)) in enumerate(STUDIES.items()):
         hits, warned = [], 0
         for election in range(elections):
@@ -31,8 +31,12 @@ def main():
             with warnings.catch_warnings(record=True, action="always") as caught:
                 hits.append(covered(make_solution(rng), rng, with_controls=with_controls))
             warned += bool(caught)
-        shares = "".join(f"{share:>7.0%}" for share in np.mean(hits, axis=0))
-        print(f"{name:<36}{shares}{warned:>8}", flush=True)
+        one, all_endings = np.mean(hits, axis=0)[:, 0], np.mean(hits, axis=(0, 2))
+        print(
+            f"{name}: one ending {one.round(3)}, 100 endings {all_endings.round(3)}, "
+            f"{warned} warned",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

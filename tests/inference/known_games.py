@@ -47,8 +47,8 @@ def solution_from_prior(rng, degree):
             return solution
 
 
-def covered(solution, rng, *, with_controls, degree=3, endings=1):
-    """Watch an election, forecast it, and give the share of its endings in each 80% band."""
+def covered(solution, rng, *, with_controls, degree=3, endings=100):
+    """Watch an election, forecast it, and say over (series, ending) what ends in the 80% band."""
     played = play(solution, rng, endings, together=WATCHED)
     state, *controls = played[:, : WATCHED + 1, 0]
     seen = dict(zip(SERIES[1:], rng.normal(controls, CONTROL_NOISE), strict=True))
@@ -67,4 +67,4 @@ def covered(solution, rng, *, with_controls, degree=3, endings=1):
     )
     bands = rb.forecast(posterior, 4000, quantiles=[0.1, 0.9], seed=rng, threads=1).bands
     low, high = bands[list(SERIES)].isel(t=-1).to_array().values.T[..., None]
-    return ((low <= played[:, -1]) & (played[:, -1] <= high)).mean(axis=1)
+    return (low <= played[:, -1]) & (played[:, -1] <= high)

@@ -1,5 +1,7 @@
 """Figures of a calibration."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
@@ -14,7 +16,12 @@ from redblue.plots._ribbons import ABOVE, caption, ribbon, time_axis
 from redblue.plots._style import GREY, LINES, AxesLike, panels
 
 _BAND = ["low", "mean", "high"]
-_TARGETS = {"color": "black", "linewidth": 0, "markersize": 2.5, "markeredgewidth": 0.5}
+_TARGETS: dict[str, Any] = {
+    "color": "black",
+    "linewidth": 0,
+    "markersize": 2.5,
+    "markeredgewidth": 0.5,
+}
 
 
 def calibration(result: Calibration, axes: AxesLike = None) -> Figure:
@@ -66,7 +73,7 @@ def loss_map(result: Calibration, axes: AxesLike = None) -> Figure:
     solved = np.isfinite(trials["loss"].values)
     losses = trials["loss"].values[solved]
     least = max(losses.min(), 1e-12)
-    scale = {
+    scale: dict[str, Any] = {
         "norm": LogNorm(least, np.clip(losses.max(), 2 * least, 10 * least)),
         "cmap": "cividis_r",
     }
@@ -75,7 +82,12 @@ def loss_map(result: Calibration, axes: AxesLike = None) -> Figure:
         panel.pcolormesh(*edges, expected.T, shading="gouraud", rasterized=True, **scale)
 
     red, blue = trials["lambda_red"].values, trials["lambda_blue"].values
-    marks = {"clip_on": False, "edgecolors": "black", "linewidths": 0.5, "zorder": 3}
+    marks: dict[str, Any] = {
+        "clip_on": False,
+        "edgecolors": "black",
+        "linewidths": 0.5,
+        "zorder": 3,
+    }
     dots = panel.scatter(red[solved], blue[solved], 22, losses, label="trial", **scale, **marks)
     if not solved.all():
         panel.plot(red[~solved], blue[~solved], "kx", label="diverged", clip_on=False)
@@ -86,14 +98,15 @@ def loss_map(result: Calibration, axes: AxesLike = None) -> Figure:
     bar = figure.colorbar(dots, ax=panel, label="loss", extend="max", format="%g")
     bar.ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 1.1)))
     panel.set(xlabel=r"$\lambda_R$", ylabel=r"$\lambda_B$")
-    panel.legend(**(ABOVE | {"borderaxespad": 0.4}), handletextpad=0.2, columnspacing=0.8)
+    panel.legend(**ABOVE, borderpad=0.7, handletextpad=0.2, columnspacing=0.8)
     return figure
 
 
 def _draw_payoffs(panel: Axes, result: Calibration) -> None:
     """Each payoff, measured from its value at the start, somewhat beyond where it is informed."""
     (low, high), domain, fits = result.informed, result.game.domain, result.fits
-    x = np.linspace(*np.clip([1.3 * low - 0.3 * high, 1.3 * high - 0.3 * low], *domain), 200)
+    margin = 0.3 * (high - low)
+    x = np.linspace(max(low - margin, domain[0]), min(high + margin, domain[1]), 200)
     start = result.paths["target"].values[0, :1]
     rises = basis(x, fits.sizes["order"], domain) - basis(start, fits.sizes["order"], domain)
     for side, style in LINES.items():

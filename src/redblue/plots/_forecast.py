@@ -28,7 +28,8 @@ def payoff_posterior(posterior: PayoffPosterior, axes: AxesLike = None) -> Figur
     game, states = posterior.game(), posterior.data["state"]
     visited = float(states.min()), float(states.max())
     reach = 2 * game.sigma * np.sqrt(game.horizon)
-    x = np.linspace(*np.clip([visited[0] - reach, visited[1] + reach], *game.domain), 101)
+    low, high = np.clip([visited[0] - reach, visited[1] + reach], *game.domain)
+    x = np.linspace(low, high, 101)
     payoffs = posterior.payoffs(x)
     curves = {f"{side.title()}'s payoff (a cost)": (payoffs[side], LINES[side]) for side in LINES}
     curves["their sum"] = payoffs["red"] + payoffs["blue"], {"color": GREY}
@@ -76,8 +77,8 @@ def forecast(result: Forecast, axes: AxesLike = None) -> Figure:
         spread = bands[f"control_{side}"].values[rows]
         ribbon(controls, ahead, spread, f"{side.title()}, {100 * width:g}% band", **style)
         if (seen := data["control"].sel(player=side)).notnull().any():
-            marker = {"marker": "v" if side == "red" else "^", "markersize": 2, "linewidth": 0}
-            controls.plot(past, seen, color=style["color"], label="so far", **marker)
+            marker = "v" if side == "red" else "^"
+            controls.plot(past, seen, marker, color=style["color"], markersize=2, label="so far")
     controls.set(xlabel="date" if clock == "day" else "time $t$", ylabel="control")
     for panel in flat:
         time_axis(panel, np.append(past, ahead), show_year=panel is controls)
