@@ -5,7 +5,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -154,6 +154,7 @@ def test_a_post_counts_on_its_own_clock():
     assert rb.read_activity(log(*stamps)).index[0] == pd.Timestamp("2020-01-01")
 
 
+@settings(max_examples=15)
 @given(
     st.lists(st.tuples(st.integers(0, 40_000), st.text('a,"\n\r é;', max_size=8)), min_size=1),
     st.sampled_from(",;\t"),

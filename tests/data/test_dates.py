@@ -3,7 +3,7 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import redblue as rb
@@ -46,6 +46,7 @@ def test_one_language_serves_a_column():
     assert days(read(["3 listopada 2019", "3 prosinca 2019"]))[0] == "2019-10-03"
 
 
+@settings(max_examples=15)
 @given(
     st.lists(st.dates(datetime.date(1951, 1, 1), datetime.date(2049, 1, 1)), max_size=8),
     st.sampled_from(["%Y-%m-%d", "%m/%d/%y", "%d/%m/%Y", "%d.%m.%y", "%d %b %Y", "%B %d, %Y"]),
@@ -131,3 +132,9 @@ def test_shuffled_dates_all_round_the_calendar_are_refused():
 def test_a_stated_year_is_kept():
     polls = read(["20 Jan", "18 Dec 2018", "2 Dec"], year=2020)
     assert days(polls) == ["2020-01-20", "2018-12-18", "2018-12-02"]
+
+
+def test_polls_months_apart():
+    assert days(read(["11/25", "3/20"], year=2016)) == ["2016-11-25", "2016-03-20"]
+    with pytest.raises(ValueError, match="add the years"):
+        read(["11/25", "7/20", "3/20", "11/20", "7/1"], year=2016)

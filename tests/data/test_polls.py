@@ -212,3 +212,11 @@ def test_a_footnote_is_not_a_national_poll(write):
 def test_a_column_of_years(write):
     path = write("Year,Dates,Ash,Birch\n2012,Dec 30-Jan 2,40,60\n2016,Oct 3-5,40,60\n")
     assert days(read(path)) == ["2011-12-30", "2016-10-03"]
+
+
+@pytest.mark.parametrize(
+    ("column", "whole", "part"), [("party", "All", "Democrats"), ("sample", "900 LV", "300 women")]
+)
+def test_subgroups_are_known_by_their_cells(write, column, whole, part):
+    path = write(f"date,{column},Ash,Birch\n2020-01-01,{whole},40,60\n2020-01-02,{part},9,90\n")
+    assert reasons(read(path)) == {3: f"from a subgroup, by column {column!r}"}

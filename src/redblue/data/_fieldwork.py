@@ -84,8 +84,9 @@ def _years(
     steps = years_from_order(np.array([_dates.day_of_year(span.end) for span in spans]), pollsters)
     if steps is None:
         raise ValueError(
-            f"the dates of {polls.table.name} have no year, are not in order and run all round "
-            "the calendar, so year= cannot place them. Sort the rows by date or add the years"
+            f"the dates of {polls.table.name} have no year, and neither their order nor a gap "
+            "shows where one begins, so year= cannot place them. "
+            "Sort the rows by date or add the years"
         )
     # A row with a year of its own sets the count right for the rows after it.
     latest = pd.Series(np.where(stated, stated - steps, np.nan)).ffill().fillna(year)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from redblue import _checks
 from redblue._types import PathLike
-from redblue.data._answers import answer_cells, drop_other_rows, find_layout
+from redblue.data._answers import Layout, answer_cells, drop_other_rows, find_layout
 from redblue.data._date_columns import date_columns, fieldwork_columns
 from redblue.data._dates import YEARS, check_dayfirst
 from redblue.data._fieldwork import read_fieldwork
@@ -20,7 +20,12 @@ from redblue.data._selection import Selection
 from redblue.data._shares import read_shares
 from redblue.data._table import Options, open_tables
 from redblue.data._text import counted, is_blank, tidy, without_footnotes
-from redblue.data._unlike import drop_summaries, keep_like_rows, refuse_mixed_contests
+from redblue.data._unlike import (
+    drop_named_subgroups,
+    drop_summaries,
+    keep_like_rows,
+    refuse_mixed_contests,
+)
 from redblue.data._where import Where
 
 
@@ -94,24 +99,32 @@ def read_polls(
             )
 
     layout = find_layout(polls, a, b, value)
-    columns = fieldwork_columns(polls.table, polls.rows, date, ledger)
-    polls.taken.update(date_columns(polls.rows), filter(None, columns))
-    polls.apply_where()
-    drop_other_rows(polls, layout)
+    dates = fieldwork_columns(polls.table, polls.rows, date, ledger)
+    polls.taken.update(date_columns(polls.rows), filter(None, dates))
     pollster = next((c for c in polls.columns("pollster") if _is_text(polls, c)), None)
-    drop_summaries(polls, [*([pollster] if pollster else _labels(polls)), columns[0]])
-    keep_like_rows(polls)
-    cells = answer_cells(polls, layout)
-    facts = read_shares(polls, cells).loc[polls.rows.index]
+    _select(polls, layout, [*([pollster] if pollster else _labels(polls)), dates[0]])
+
+    facts = read_shares(polls, answer_cells(polls, layout)).loc[polls.rows.index]
     refuse_mixed_contests(polls)
     facts["pollster"] = polls.map(pollster, without_footnotes) if pollster else ""
-    facts = facts.join(read_fieldwork(polls, columns, facts.pollster, year, dayfirst), how="right")
+    facts = facts.join(read_fieldwork(polls, dates, facts.pollster, year, dayfirst), how="right")
     facts = facts.join(_samples(polls))
     drop_repeats(polls, facts)
 
     result = _result(facts.loc[polls.rows.index])
     result.attrs.update(a=layout.a, b=layout.b)
     return ledger.close(result, polls.table.name, counted(len(result), "poll"))
+
+
+def _select(polls: Selection, layout: Layout, labels: list[str]) -> None:
+    """Keep the rows that are wanted and are polls of the same thing."""
+    polls.apply_where()
+    drop_other_rows(polls, layout)
+    drop_summaries(polls, labels)
+    keep_like_rows(polls)
+    # In a long table, a party's name is more likely the candidate's than the respondents'.
+    others = [column for column in polls.table.columns if column not in polls.taken]
+    drop_named_subgroups(polls, polls.columns("sample") if layout.answer else others)
 
 
 def _is_text(polls: Selection, column: str) -> bool:

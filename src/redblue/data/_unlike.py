@@ -38,6 +38,10 @@ _ELECTORATE = vocabulary(
     "respondents everyone general population public full sample topline residents citizens 18 "
     "national alle gesamt wahlberechtigte todos geral eleitores ensemble"
 )
+_SUBGROUPS = vocabulary(
+    "democrats republicans independents dems conservatives liberals moderates men women whites "
+    "blacks hispanics latinos seniors students"
+)
 _AVERAGE = re.compile(
     r"\b(average|averages|avg|mean|median|aggregate|poll of polls|\w*durchschnitt|mittelwert|"
     r"moyenne|promedio|media (de|das|dos|dei)|ortalama\w*|gemiddelde|srednia)\b|^(media|total)$"
@@ -60,6 +64,19 @@ def keep_like_rows(polls: Selection) -> None:
     for column in _open(polls, "population"):
         if not is_numeric(polls.rows[column].unique()):
             _keep_whole(polls, column, _is_electorate, "populations", "from a subgroup")
+
+
+def drop_named_subgroups(polls: Selection, columns: list[str]) -> None:
+    """Leave out rows that say ``Democrats`` or ``300 women``, whatever the column is called."""
+    for column in columns:
+        marked = polls.map(column, _names_subgroup)
+        if column in polls.chosen or not marked.any():
+            continue
+        if not marked.all():
+            example = tidy(polls.rows.at[marked.idxmax(), column])
+            polls.drop(marked, f"from a subgroup, by column {column!r}", f": {example!r}")
+        elif polls.map(column, lambda cell: re.sub(r"[\W\d]", "", key(cell))).nunique() > 1:
+            polls.refuse_mixture(column, "populations")
 
 
 def refuse_mixed_contests(polls: Selection) -> None:
@@ -106,6 +123,13 @@ def _national_test(polls: Selection, column: str) -> Callable[[str], bool]:
 
 def _is_electorate(cell: str) -> bool:
     return is_blank(cell) or all(word in _ELECTORATE for word in words(cell))
+
+
+def _names_subgroup(cell: str) -> bool:
+    if len(cell) > 40:
+        return False
+    rest = {word for word in words(cell) if word.isalpha()} - {*_ELECTORATE, "only", "among"}
+    return bool(rest) and rest.issubset(_SUBGROUPS)
 
 
 def _keep_whole(

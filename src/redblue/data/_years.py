@@ -18,6 +18,11 @@ def years_from_order(days: Integers, pollsters: list[str]) -> Integers | None:
     A table in order of date, either way, may cover any number of years. Any other is taken to
     cover less than one.
     """
+    steps = np.diff(days)
+    if ((steps <= 0).all() or (steps >= 0).all()) and _YEAR - abs(steps).max(
+        initial=0
+    ) > _CLEAR_GAP:
+        return np.zeros_like(days)  # in order as they stand, with no short way round New Year
     changes = sum(a != b for a, b in pairwise(pollsters))
     by_pollster = 0 < changes == len(set(pollsters)) - 1 and len(days) >= 2 * (changes + 1)
     times = _follow_order(days)
@@ -65,6 +70,7 @@ def _within_a_year(days: Integers) -> Integers | None:
     distinct = np.unique(days)
     gaps = np.diff(distinct, prepend=distinct[-1] - _YEAR)
     widest = int(np.argmax(gaps))
-    if gaps[widest] < (_CLEAR_GAP if widest else _NEAR):
+    clear = max(_CLEAR_GAP, 1.5 * np.sort(gaps)[:-1].max(initial=0))
+    if gaps[widest] < (clear if widest else _NEAR):
         return None
     return np.asarray(days + _YEAR * (days < distinct[widest]))
