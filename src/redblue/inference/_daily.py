@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -166,7 +167,8 @@ def _parse(name: str, text: str) -> pd.Timestamp:
     date = readings.pop()
     if readings:
         raise ValueError(f"{name}: {text!r} could be day-first or month-first; write YYYY-MM-DD")
-    if pd.isna(date) or str(date.year) not in text:
+    # pandas fills in a missing year or day.
+    if pd.isna(date) or str(date.year) not in text or len(re.findall(r"\d+|[A-Za-z]+", text)) < 3:
         raise ValueError(f"{name}: {_checks.brief(text)} is not a whole date; write YYYY-MM-DD")
     return date
 

@@ -56,6 +56,27 @@ class StudentMixture:
         return self._log_heights[:, None] - power * np.log1p(distance / DEGREES_OF_FREEDOM)
 
 
+class CrossedProposal:
+    """Moves each half of the walkers by a mixture fitted to the other half's past.
+
+    A mixture fitted to a walker's own past hurries it out of wherever it has lingered, which
+    starves the narrow parts of a posterior and flatters the effective size.
+    """
+
+    def __init__(self, past: Array, components: int, rng: np.random.Generator) -> None:
+        """``past`` is over (step, walker, dimension)."""
+        self._half = past.shape[1] // 2
+        self._mixtures = [
+            StudentMixture.fit(other.reshape(-1, past.shape[2]), components, rng)
+            for other in (past[:, self._half :], past[:, : self._half])
+        ]
+
+    def __call__(self, positions: Array, random: np.random.RandomState) -> tuple[Array, Array]:
+        first, first_ratio = self._mixtures[0].propose(positions[: self._half], random)
+        second, second_ratio = self._mixtures[1].propose(positions[self._half :], random)
+        return np.concatenate([first, second]), np.concatenate([first_ratio, second_ratio])
+
+
 def _moments(points: Array, shares: Array, guess: Array | float) -> tuple[Array, Array, Array]:
     """Weights, means and covariances. ``guess`` counts as one point, so that none collapses."""
     # einsum and not BLAS, whose long sums may depend on its number of threads.

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, special
 
 from redblue._types import Array
-from redblue.inference._mixture import StudentMixture
+from redblue.inference._mixture import CrossedProposal
 from redblue.inference._state_space import StateSpace
 
 PARTICLES = 1000
@@ -92,17 +92,11 @@ def _move(
         parts = ((1 - fraction, seen), (fraction, ahead))
         return np.sum([part * space.log_posterior(points) for part, space in parts if part], axis=0)
 
-    # A proposal fitted to the very particles that it moves would bias the score.
-    halves = np.array_split(np.arange(PARTICLES), 2)
-    proposals = [StudentMixture.fit(scores[half], COMPONENTS, rng) for half in halves[::-1]]
+    propose = CrossedProposal(scores[None], COMPONENTS, rng)
     random = np.random.RandomState(rng.bit_generator)
     current, moved = target(scores), np.zeros(PARTICLES, dtype=bool)
     for _ in range(MAX_MOVES):
-        offers = [
-            proposal.propose(scores[half], random)
-            for half, proposal in zip(halves, proposals, strict=True)
-        ]
-        new, log_ratio = (np.concatenate(parts) for parts in zip(*offers, strict=True))
+        new, log_ratio = propose(scores, random)
         value = target(new)
         accepted = value + log_ratio + rng.standard_exponential(PARTICLES) > current
         scores[accepted], current[accepted] = new[accepted], value[accepted]

@@ -7,7 +7,7 @@ import emcee
 import numpy as np
 
 from redblue._types import Array
-from redblue.inference._mixture import StudentMixture
+from redblue.inference._mixture import CrossedProposal
 
 LogProbability: TypeAlias = Callable[[Array], Array]
 DrawStart: TypeAlias = Callable[[np.random.Generator, int], Array]
@@ -65,21 +65,21 @@ class Ensemble:
     def tune(self, first: int) -> None:
         """Fit the independence move to the steps from ``first`` on."""
         walkers, dimensions = self._state.coords.shape
-        seen = walkers * (self.steps - first)
-        stride = 1 + seen // max(2000, 50 * dimensions**2)
-        past = np.concatenate(self._history[first::stride])
-        components = min(1 + seen // (30 * dimensions**2 + 500), MAX_COMPONENTS)
+        seen = walkers // 2 * (self.steps - first)
+        stride = 1 + seen // max(1500, 50 * dimensions**2)
+        past = np.array(self._history[first::stride])
+        components = min(1 + seen // (20 * dimensions**2 + 300), MAX_COMPONENTS)
         # Differential evolution gives about 0.3 / dimensions independent draws a step.
         poor = self._proposal is not None and self._move.acceptance < 0.3 / dimensions
         try:
-            self._use(StudentMixture.fit(past, components, self._rng), 0.2 if poor else 0.8)
+            self._use(CrossedProposal(past, components, self._rng), 0.2 if poor else 0.8)
         except np.linalg.LinAlgError:
             self._use(None, 0.0)
 
-    def _use(self, proposal: StudentMixture | None, share: float) -> None:
+    def _use(self, proposal: CrossedProposal | None, share: float) -> None:
         """Go on with this share of independence moves, and differential evolution for the rest."""
         self._proposal, self._share = proposal, share
-        self._move = _CountedMove(proposal and proposal.propose)
+        self._move = _CountedMove(proposal)
         walkers, dimensions = self._state.coords.shape
         usual = 2.38 / np.sqrt(2 * dimensions)
         # A whole difference hops between modes, and a short one gets into narrow places.
