@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from redblue.equilibrium._solution import Solution
 
 LABELS = {
-    "t": "time",
-    "x": "state",
     "state": "state",
     "share": "B's share of the vote",
     "control_red": "Red's control",
@@ -76,10 +74,11 @@ class Play:
         x = x.clip(walls[after - 1] + room, walls[after] - room)
         return np.stack([self.solution.red.control(x, t), self.solution.blue.control(x, t)])
 
-    def check_rates(self) -> None:
-        """Raise what a user's callable raised inside a kernel."""
+    def raise_fault(self) -> NoReturn:
+        """A kernel met a number that is not finite. A user's callable may have raised."""
         for name in RATES:
             self.game._functions[name].program.raise_failure()
+        raise ValueError("the drift, a running cost or a payoff is not finite where play goes")
 
     def attributes(self) -> dict[str, Any]:
         """The inputs, for a result to keep."""

@@ -1,0 +1,135 @@
+"""Sample paths of equilibrium play."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from redblue import _checks
+from redblue._core._crowd import StoredRules
+from redblue._core._paths import run_paths
+from redblue._dataset import ResultDataset, result_dataset
+from redblue._parallel import Team
+from redblue._progress import progress_bar
+from redblue._types import Array
+from redblue.equilibrium._play import LABELS, Play
+from redblue.equilibrium._schedule import Schedule, schedule
+from redblue.equilibrium._solution import Solution
+from redblue.model._game import PAYOFFS, PLAYERS, RATES
+
+DEFAULT_STEPS = 100
+DEFAULT_RECORDS = 10_000_000  # paths × steps, 240 MB; more paths get fewer steps by default
+MAX_STEPS = 100_000_000
+TOLERANCES = (1e-6, 0.01)
+_RECORDED = ("state", "control_red", "control_blue")
+_BATCH = 1 << 15  # paths whose election day is worked out together
+
+
+def simulate(
+    solution: Solution,
+    paths: int = 1000,
+    *,
+    x0: float = 0.0,
+    t0: float = 0.0,
+    steps: int | None = None,
+    tol: float = 1e-3,
+    seed: int | np.random.Generator | None = None,
+    threads: int | None = None,
+) -> ResultDataset:
+    """Draw paths of the state and of both controls under an equilibrium.
+
+    Parameters
+    ----------
+    solution : Solution
+    paths : int
+        How many. More paths leave the first ones as they were, if ``steps`` stays the same.
+    x0, t0 : float
+        The state and the time at which they start.
+    steps : int, optional
+        The paths are recorded at ``steps + 1`` even times from ``t0`` to the horizon. Between
+        those they take as many shorter steps as they need, so few ``steps`` cost no accuracy.
+        The default is 100, and fewer above 100,000 paths, which keeps the records near 240 MB.
+    tol : float
+        The bias to aim at in a mean over paths, as a fraction of the standard deviation, from
+        1e-6 to 0.01. The default is the sampling error of a million paths.
+    seed : int or numpy.random.Generator, optional
+        A seed gives the same paths on any number of threads. The result records it.
+    threads : int, optional
+        By default, all that the process may use.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``state``, ``control_red`` and ``control_blue`` over ``path`` and ``t``; and each path's
+        total ``cost_red`` and ``cost_blue``, payoff included, whose means estimate the values at
+        the start. The attribute ``steps_taken`` counts the hidden steps too. It has a ``save``
+        method.
+
+    Examples
+    --------
+    >>> from redblue import Game, solve
+    >>> simulate(solve(Game("tanh(x)", "x**2/2")), 500, steps=20, seed=1).state.shape
+    (500, 21)
+    """
+    _checks.instance("solution", solution, Solution)
+    play, paths = Play.checked(solution, x0, t0), _checks.integer("paths", paths, 1)
+    if steps is None:
+        steps = min(max(DEFAULT_RECORDS // paths, 1), DEFAULT_STEPS)
+    steps = _checks.integer("steps", steps, 1, MAX_STEPS)
+    tol, seed = _checks.number("tol", tol, *TOLERANCES), _checks.seed(seed)
+    size = 8.0 * paths * (3 * steps + 6) + 100.0 * steps
+    _checks.fits_in_memory(f"{paths:,} paths × {steps:,} steps", size, "lower paths or steps")
+    times = np.linspace(play.t0, play.game.horizon, steps + 1)
+    if not (np.diff(play.game.horizon - times) < 0).all():
+        raise ValueError(f"t0 is too near the horizon for {steps:,} distinct steps")
+
+    with Team(threads) as team:
+        rules = _rules(play)
+        nodes = schedule(play, rules, times, tol)
+        records, costs = np.empty((3, times.size, paths)), np.empty((2, paths))
+        _run(team, rules, seed, nodes, records, costs)
+    _finish(play, records[:, -1], costs)
+    settings = {"seed": seed, "tol": tol, "steps_taken": nodes.taus.size - 1}
+    dataset = _to_dataset(times, records, costs, play.attributes() | settings)
+    return result_dataset(dataset, "paths")
+
+
+def _rules(play: Play) -> StoredRules:
+    game = play.game
+    rates = [game._functions[name] for name in RATES]
+    programs = [None if rate.source == 0 else rate.program for rate in rates]
+    couplings = (game.lambda_red, game.lambda_blue)
+    return StoredRules(play.policy, programs, couplings, game.sigma, game.horizon, play.x0)
+
+
+def _run(
+    team: Team, rules: StoredRules, seed: int, nodes: Schedule, records: Array, costs: Array
+) -> None:
+    done = np.zeros((team.threads, 8), np.int64)  # a cache line for each thread
+    total = costs.shape[1] * nodes.taus.size
+    with progress_bar(total, "simulate", "step") as bar:
+        arguments = (rules, seed, *nodes, records, costs, done, team.threads, team.stop)
+        team.run(run_paths, *arguments, tick=lambda: bar.update(int(done.sum()) - bar.n))
+    if done.sum() != total:
+        raise MemoryError("there is not enough memory to simulate; lower paths or steps")
+
+
+def _finish(play: Play, final: Array, costs: Array) -> None:
+    """Election day's controls and the payoffs come from the game itself, with no blur."""
+    for first in range(0, costs.shape[1], _BATCH):
+        batch = slice(first, first + _BATCH)
+        final[1:, batch] = play.controls(final[0, batch], play.game.horizon)
+        costs[:, batch] += [play.game._functions[name](final[0, batch]) for name in PAYOFFS]
+    if not np.isfinite(costs).all():
+        play.raise_fault()
+
+
+def _to_dataset(times: Array, records: Array, costs: Array, attrs: dict[str, Any]) -> xr.Dataset:
+    variables: dict[str, Any] = {
+        name: (("path", "t"), values.T, {"long_name": LABELS[name]})
+        for name, values in zip(_RECORDED, records, strict=True)
+    }
+    for player, cost in zip(PLAYERS, costs, strict=True):
+        variables[f"cost_{player}"] = ("path", cost, {"long_name": f"{player.title()}'s cost"})
+    coords = {"path": np.arange(costs.shape[1]), "t": ("t", times, {"long_name": "time"})}
+    return xr.Dataset(variables, coords, attrs)
