@@ -1,9 +1,12 @@
 """Targets and elections for the tests of calibration and forecasting."""
 
+import functools
 import json
 import warnings
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 import redblue as rb
 from redblue.inference._legendre_games import SERIES, control_units, to_game
@@ -12,6 +15,43 @@ DOMAIN = (-3.0, 3.0)
 SIGMA = 0.6
 DAYS, WATCHED = 100, 70
 CONTROL_NOISE = 0.3
+T = np.arange(31) / 50
+PATH = 0.4 * T + 0.1 * np.sin(20 * T)
+
+
+def ramps():
+    """Like the targets of 2016: a level race, and two efforts that grow."""
+    t = np.linspace(0, 1, 21)
+    return {"state": 0.1 + 0.05 * np.sin(9 * t), "control_red": -0.5 - t, "control_blue": 0.5 + t}
+
+
+def small_bsts(model):
+    """Made-up draws for January 2030, in which each effort's error is the same on every day."""
+    rng, shape = np.random.default_rng(0), (4, 200, 30)
+    series = {
+        "state": 0.1 + np.cumsum(rng.normal(0, 0.01, shape), axis=-1),
+        "effort_red": np.linspace(0.2, 0.6, 30) + rng.normal(0, 0.2, (4, 200, 1)),
+        "effort_blue": np.linspace(0.3, 0.5, 30) + rng.normal(0, 0.2, (4, 200, 1)),
+    }
+    scales = {"gain": 0.01, "sigma_state": 0.02} if model == "scaled" else {}
+    draws = xr.Dataset(
+        {name: (("chain", "draw", "day"), values) for name, values in series.items()}
+        | {name: (("chain", "draw"), np.full(shape[:2], value)) for name, value in scales.items()},
+        coords={"day": pd.date_range("2030-01-01", periods=30)},
+    )
+    return rb.BSTSPosterior(draws, draws[["day"]], model, True, "made up", 0, 0, {})
+
+
+@functools.cache
+def drifting_posterior():
+    return rb.infer_payoffs(PATH, T, sigma=0.4, degree=1, seed=0, threads=1)
+
+
+@functools.cache
+def dated_forecast():
+    options = {"degree": 1, "effective_size": 100, "seed": 0, "threads": 1}
+    posterior = rb.infer_payoffs(small_bsts("scaled"), election_day="2030-02-10", **options)
+    return rb.forecast(posterior, 4000, seed=0, threads=1)
 
 
 def targets_2016(external):

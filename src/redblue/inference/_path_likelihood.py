@@ -16,7 +16,9 @@ from redblue.inference._observed import Observed
 
 PECLET_LIMIT = 3.0  # beyond it a game counts as having no equilibrium
 CELLS = range(48, 1200)
-REFINEMENTS = 3
+FINER = 1.5  # the ratio of successive grids
+REFINEMENTS = 4
+GRID_TOLERANCE = 0.3  # in the log-density
 WORTH_REFINING = 0.03  # the share of plausible games that a finer grid must win back
 TRIAL_DRAWS = 128
 STEP = 1e-6  # of the finite differences
@@ -58,8 +60,8 @@ class PathLikelihood:
         residuals[peclet > PECLET_LIMIT] = np.inf
         return -np.einsum("ij,ij->i", residuals, residuals) / 2
 
-    def refined(self, factor: float) -> PathLikelihood:
-        cells = math.ceil(factor * self.lattice.cells)
+    def refined(self) -> PathLikelihood:
+        cells = math.ceil(FINER * self.lattice.cells)
         return dataclasses.replace(self, lattice=dataclasses.replace(self.lattice, cells=cells))
 
 
@@ -92,37 +94,43 @@ class Laplace:
 
 
 def resolve(likelihood: PathLikelihood, rng: np.random.Generator) -> tuple[PathLikelihood, Laplace]:
-    """Refine the grid until it holds nearly all plausible games, or refining stops helping."""
-
-    def lost(candidate: PathLikelihood, scores: Array) -> float:
-        return float(np.mean(candidate.residuals(scores)[1] > PECLET_LIMIT))
-
+    """Refine the grid until it is accurate for the plausible games and wins back no more."""
     laplace = Laplace.fit(likelihood)
     for _ in range(REFINEMENTS):
-        scores, finer = laplace.draw(rng, TRIAL_DRAWS), likelihood.refined(1.5)
-        share = lost(likelihood, scores)
+        scores, finer = laplace.draw(rng, TRIAL_DRAWS), likelihood.refined()
         if finer.lattice.cells > CELLS.stop:
             break
-        if share < 0.3 and share - lost(finer, scores) < WORTH_REFINING:
-            break  # the rest blow up on any grid
+        rough, fine = likelihood.log_posterior(scores), finer.log_posterior(scores)
+        lost, still_lost = np.isinf(rough).mean(), np.isinf(fine).mean()
+        if lost < 0.3 and lost - still_lost < WORTH_REFINING:  # the rest blow up on any grid
+            likely = rough >= np.median(rough)  # the approximation's tails may be far off
+            if _grid_error(rough[likely], fine[likely]) < GRID_TOLERANCE / 3:
+                break
         likelihood, laplace = finer, Laplace.fit(finer)
     return likelihood, laplace
 
 
 def resolution_fault(likelihood: PathLikelihood, scores: Array) -> tuple[float, str]:
-    """How much a grid twice as fine changes the log-density of draws, and what is wrong, if any."""
-    residuals, peclet = likelihood.residuals(scores)
-    with np.errstate(all="ignore"):
-        change = (likelihood.refined(2).residuals(scores)[0] ** 2 - residuals**2).sum(axis=1) / 2
-        error = float(np.diff(np.quantile(np.nan_to_num(change, nan=np.inf), [0.16, 0.84]))[0] / 2)
-    if np.mean(peclet > 0.9 * PECLET_LIMIT) > 0.1:
+    """The grid's error in the log-density of these draws, and what is wrong, if anything."""
+    error = _grid_error(
+        likelihood.log_posterior(scores), likelihood.refined().log_posterior(scores)
+    )
+    if np.mean(likelihood.residuals(scores)[1] > 0.9 * PECLET_LIMIT) > 0.1:
         return error, (
             "the posterior presses against payoffs too steep to solve; lower prior_scale, the "
             "degree or the lambdas, or narrow the domain"
         )
-    if not error <= 0.3:
+    if error > GRID_TOLERANCE:
         return error, (
-            f"a finer grid changes the log-density by {error:.2g}; raise control_noise, lower "
-            "prior_scale or narrow the domain"
+            f"a finer grid would change the log-density by about {error:.2g}; raise "
+            "control_noise, lower prior_scale or narrow the domain"
         )
     return error, ""
+
+
+def _grid_error(rough: Array, fine: Array) -> float:
+    """A robust standard deviation of the error, which is of second order. A shift is harmless."""
+    with np.errstate(invalid="ignore"):
+        changes = np.clip(np.nan_to_num(rough - fine, nan=np.inf), -1e6, 1e6)
+    low, high = np.quantile(changes, [0.16, 0.84])
+    return float(high - low) / 2 / (1 - FINER**-2)

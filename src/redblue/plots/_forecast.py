@@ -62,8 +62,7 @@ def forecast(result: Forecast, axes: AxesLike = None) -> Figure:
         shade = str(0.88 - 0.3 * i / max(len(pairs) - 1, 1))
         label = f"{100 * (levels[-1 - i] - levels[i]):g}%"
         race.fill_between(ahead, share[i], share[-1 - i], color=shade, linewidth=0, label=label)
-    if len(levels) % 2:
-        race.plot(ahead, share[len(pairs)], color="black", linestyle=":")
+    race.plot(ahead, 100 * bands["share"].reindex(quantile=[0.5])[0], "k:")
     race.plot(past, 100 * expit(data["state"].mean("path")), color="black", label="so far")
     race.axhline(50, color=GREY, linewidth=0.5, linestyle=":")
     race.set_ylabel("B's two-way share (%)")
@@ -72,9 +71,10 @@ def forecast(result: Forecast, axes: AxesLike = None) -> Figure:
     race.text(0.01, 0.04, chances, transform=race.transAxes, bbox=box)
 
     edge = min(np.abs(levels - _LEVELS[0]).argmin(), (len(levels) - 1) // 2)
-    rows, width = [edge, len(pairs), -1 - edge], levels[-1 - edge] - levels[edge]
+    width = levels[-1 - edge] - levels[edge]
     for side, style in LINES.items():
-        spread = bands[f"control_{side}"].values[rows]
+        band = bands[f"control_{side}"]
+        spread = band[edge], band.reindex(quantile=[0.5])[0], band[-1 - edge]
         ribbon(controls, ahead, spread, f"{side.title()}, {100 * width:g}% band", **style)
         if (seen := data["control"].sel(player=side)).notnull().any():
             marker = "v" if side == "red" else "^"
