@@ -9,6 +9,9 @@ from ._warnings import DataWarning as DataWarning
 from .commitment._commitment import Commitment as Commitment
 from .commitment._respond import respond as respond
 from .commitment._response import Response as Response
+from .commitment._sharpness import best_sharpness as best_sharpness
+from .commitment._short_step import ShortStep as ShortStep
+from .commitment._short_step import short_step as short_step
 from .data._activity import read_activity as read_activity
 from .data._ledger import left_out as left_out
 from .data._polls import read_polls as read_polls

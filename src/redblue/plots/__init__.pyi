@@ -3,6 +3,7 @@ from ._bsts import bsts as bsts
 from ._bsts import traces as traces
 from ._calibration import calibration as calibration
 from ._calibration import loss_map as loss_map
+from ._commitment import response as response
 from ._forecast import forecast as forecast
 from ._forecast import payoff_posterior as payoff_posterior
 from ._solution import policies as policies

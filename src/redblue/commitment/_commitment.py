@@ -1,0 +1,125 @@
+"""The problem of a player whose opponent has announced a strategy."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import numbers
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from redblue import _checks
+from redblue._types import FunctionLike
+from redblue.commitment._curve import Curve, make_curve
+from redblue.commitment._observations import Observations, observations
+from redblue.commitment._schedule import Schedule, make_schedule
+from redblue.model._function import from_json, normalised
+from redblue.model._game import SCALES
+
+RATES = ("drift", "running_cost")
+FUNCTIONS = ("payoff", *RATES)
+NUMBERS = ("coupling", "sigma", "horizon")
+
+
+@dataclass(frozen=True)
+class Commitment:
+    """A player who knows that the opponent will play v(t), whatever happens.
+
+    The state follows ``dX = (drift + u + v) dt + sigma dW`` on the whole line, with no
+    reflecting ends. The player chooses u to minimise the expectation of
+    ``payoff(X_T) + ∫ (u² − coupling v² + running_cost) dt``.
+
+    Parameters
+    ----------
+    payoff : float, str or callable
+        The cost of each final state, as a function of ``x``. Lower is better.
+    opponent : float, str, callable or table
+        The announced strategy, as a function of ``t``. A table is ``(times, values)``, rows of
+        (time, value), or a Series indexed by time; its points are joined by straight lines.
+    coupling : float
+        How much the player likes seeing the opponent spend; at least 0.
+    sigma : float
+        The volatility of X.
+    horizon : float
+        The time T of the election.
+    drift, running_cost : float, str or callable
+        Functions of ``x`` and, optionally, ``t``.
+
+    Examples
+    --------
+    >>> commitment = Commitment("band(x, 1)", "t**2")
+    """
+
+    payoff: FunctionLike
+    opponent: Any
+    _: KW_ONLY
+    coupling: float = 0.0
+    sigma: float = 0.6
+    horizon: float = 1.0
+    drift: FunctionLike = 0.0
+    running_cost: FunctionLike = 0.0
+
+    def __post_init__(self) -> None:
+        checked = {name: normalised(name, getattr(self, name)) for name in FUNCTIONS} | {
+            "opponent": _checked_opponent(self.opponent),
+            "coupling": _checks.number("coupling", self.coupling, 0, SCALES[1]),
+        }
+        for name in ("sigma", "horizon"):
+            checked[name] = _checks.number(
+                name, _checks.positive(name, getattr(self, name)), *SCALES
+            )
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        self._payoff, self._opponent, self._drift, self._cost  # noqa: B018  (this checks them)
+
+    @cached_property
+    def _payoff(self) -> Curve:
+        return make_curve("payoff", self.payoff)
+
+    @cached_property
+    def _drift(self) -> Curve:
+        return make_curve("drift", self.drift, self.horizon)
+
+    @cached_property
+    def _cost(self) -> Curve:
+        return make_curve("running_cost", self.running_cost, self.horizon)
+
+    @cached_property
+    def _opponent(self) -> Schedule:
+        return make_schedule("opponent", self.opponent, self.horizon)
+
+    @cached_property
+    def _rates(self) -> list[Schedule]:
+        """The drift and the running cost, where the end point is normal."""
+        return [make_schedule(name, getattr(self, name), self.horizon) for name in RATES]
+
+    @property
+    def _normal(self) -> bool:
+        """Whether the uncontrolled end point is normal, and nothing else about a path matters."""
+        return not (self._drift.varies or self._cost.varies)
+
+    @property
+    def _k(self) -> float:
+        """A cost c has the weight exp(-c / k)."""
+        return 2 * self.sigma**2
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def _to_json(self) -> str:
+        """Everything but a table of observations, which is stored as arrays."""
+        fields = {curve.name: curve.to_json() for curve in (self._payoff, self._drift, self._cost)}
+        if not isinstance(self.opponent, Observations):
+            fields["opponent"] = self._opponent.function.to_json()
+        return json.dumps(fields | {name: getattr(self, name) for name in NUMBERS})
+
+    @classmethod
+    def _from_json(cls, text: str, **others: Any) -> Self:
+        return cls(**{name: from_json(item) for name, item in json.loads(text).items()}, **others)
+
+
+def _checked_opponent(given: Any) -> Any:
+    if callable(given) or isinstance(given, str | numbers.Real) or getattr(given, "ndim", 1) == 0:
+        return normalised("opponent", given)
+    return observations("opponent", given)

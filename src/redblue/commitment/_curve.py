@@ -1,0 +1,170 @@
+"""Functions on the whole line. A game's functions need only hold on its domain."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+from typing import Any, NoReturn
+
+import numpy as np
+
+from redblue._core._program import Operation, Program
+from redblue._types import Array, FunctionLike
+from redblue.model._callable import Adapter
+from redblue.model._expression import Expression, constant
+from redblue.model._formula import parse
+from redblue.model._function import MAX_MAGNITUDE, Function, compile_function
+from redblue.model._pieces import MAX_PIECES, Splitter, TooRough, gap
+from redblue.model._switches import switches
+from redblue.model._table import Table
+
+Window = tuple[float, float]
+
+HOME: Window = (-3.0, 3.0)  # where a function is checked before any point is asked for
+_HUGE = 1e150  # values are clipped to this, so that their sums and squares stay finite
+_TOLERANCES = (1e-13, 1e-9, 1e-6)  # the later ones are for noisy functions
+_PROBES = 8193
+
+
+class Curve:
+    """A number, formula or callable of one variable and, if it has a horizon, of t."""
+
+    def __init__(
+        self, name: str, given: FunctionLike, horizon: float | None = None, variable: str = "x"
+    ) -> None:
+        self.name, self.given, self.horizon, self.variable = name, given, horizon, variable
+        self.formula: Expression | None = None
+        self.extent = HOME  # of the points where it has been needed
+        variables = (variable,) if horizon is None else (variable, "t")
+        if isinstance(given, float | str):
+            self.formula = (
+                constant(given) if isinstance(given, float) else parse(name, given, variables)
+            )
+            self.program = self.formula.program()
+            self.varies = Operation.X in self.formula.variables
+            self.timed = Operation.T in self.formula.variables
+        elif isinstance(given, Function):
+            self.program, self.varies, self.timed = given.program, True, given.timed
+        else:
+            adapter = Adapter(name, given, variables)  # type: ignore[arg-type]
+            self.program = Program([Operation.CALLBACK, 0], (), adapter.timed, callback=adapter)
+            self.varies, self.timed = adapter.takes != "t", adapter.timed
+        self.pieces = functools.lru_cache(32)(self._pieces)
+        self.sights = functools.lru_cache(32)(self._sights)
+        self.compiled = functools.lru_cache(8)(self._compiled)
+
+    def __call__(self, x: Array, t: float = 0.0) -> Array:
+        """The values at points where they have to be finite."""
+        values = self.unchecked(x, t)
+        if not (finite := np.isfinite(values)).all():
+            self.refuse(float(x[~finite][np.abs(x[~finite]).argmin()]))
+        if self.formula is None and x.size:
+            self.extent = (min(self.extent[0], x.min()), max(self.extent[1], x.max()))
+        return np.clip(values, -_HUGE, _HUGE)
+
+    def unchecked(self, x: Array, t: float = 0.0) -> Array:
+        values = self.program(np.ascontiguousarray(x).ravel(), t).reshape(x.shape)
+        if isinstance(table := getattr(self.given, "source", None), Table):
+            values[(x < table.edges[0]) | (x > table.edges[-1])] = np.nan
+        return values
+
+    def at(self, x: Array, t: Array) -> Array:
+        """The values at points that have their own times."""
+        values = np.empty(x.size)
+        for moment in np.unique(t):
+            values[t == moment] = self(x[t == moment], moment)
+        return values
+
+    def breaks(self, window: Window) -> bool:
+        """Whether it has a jump or kink in x."""
+        function = self.compiled(window)
+        return function.breaks.size > 0 or function.moving_breaks
+
+    def refuse(self, x: float) -> NoReturn:
+        where = f"{self.variable} = {x:.6g}"
+        if isinstance(self.given, Function):
+            raise ValueError(
+                f"{self.name} was not saved as far as {where}; pass the callable again"
+            )
+        reason = "; the state has no ends here, and can get there" if self.variable == "x" else ""
+        raise ValueError(f"{self.name} is not finite at {where}{reason}")
+
+    def to_json(self) -> Any:
+        if isinstance(self.given, float | str):
+            return self.given
+        if isinstance(self.given, Function):
+            return self.given.to_json()
+        return self.compiled(self.extent).to_json()
+
+    def _compiled(self, window: Window) -> Function:
+        """With its jumps found, and a callable as a table that needs no GIL."""
+        if isinstance(self.given, Function):
+            return self.given
+        given = self.given
+        if self.formula is None:
+            given = self._bounded if self.timed else lambda x: self._bounded(x, 0.0)
+        return compile_function(self.name, given, window, self.horizon, variable=self.variable)
+
+    def _bounded(self, x: Array, t: float) -> Array:
+        return np.clip(self.unchecked(np.asarray(x, float), t), -MAX_MAGNITUDE, MAX_MAGNITUDE)
+
+    def _sights(self, window: Window) -> Array:
+        """Points that show a formula's features, however narrow."""
+        if self.formula is not None:
+            with contextlib.suppress(TooRough):
+                points = switches(self.formula, Operation.X, *window)[1]
+                return np.union1d(points, (points[1:] + points[:-1]) / 2)
+        return np.empty(0)
+
+    def _pieces(self, window: Window) -> tuple[Array, float]:
+        """Edges between which the function is a polynomial, and to what relative tolerance."""
+        with contextlib.suppress(TooRough):
+            known = np.empty(0)
+            if self.formula is not None:
+                known = switches(self.formula, Operation.X, *window)[0]
+            probes = np.union1d(np.linspace(*window, _PROBES), self.sights(window))
+            for tolerance in _TOLERANCES:
+                with contextlib.suppress(TooRough):
+                    splitter = Splitter(lambda x: self(x)[:, None], *window, tolerance)
+                    return self._sharpened(splitter.split(known, probes)), tolerance
+        raise ValueError(
+            f"{self.name} is too rough: between {window[0]:g} and {window[1]:g} it is noisy, "
+            f"or has over {MAX_PIECES:,} jumps, kinks or wiggles"
+        )
+
+    def _sharpened(self, edges: Array) -> Array:
+        """Move each edge onto any jump beside it, to the last bit."""
+        slack = 2 * gap(edges[0], edges[-1])
+        low, high = edges[1:-1] - slack, edges[1:-1] + slack
+        if low.size:
+            below, above = self(low), self(high)
+            for _ in range(20):
+                middle = (low + high) / 2
+                values = self(middle)
+                passed = np.abs(values - above) < np.abs(values - below)
+                low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+            inner = edges[1:-1]
+            edges[1:-1] = np.where(np.abs(inner - low) <= 2 * (high - low), inner, high)
+        return edges
+
+
+def make_curve(name: str, given: FunctionLike, horizon: float | None = None) -> Curve:
+    """A checked curve of x. Those of equal formulas share what has been found out about them."""
+    return (_shared if isinstance(given, float | str) else _checked)(name, given, horizon)
+
+
+def _checked(name: str, given: FunctionLike, horizon: float | None) -> Curve:
+    if not isinstance(given, Function):
+        compile_function(name, given, HOME, horizon, tabulate=False)
+    return Curve(name, given, horizon)
+
+
+_shared = functools.lru_cache(256)(_checked)
+
+
+def rounded(low: float, high: float) -> Window:
+    """A slightly wider window with round ends, which similar requests will share."""
+    width = max(high - low, 1e-6 * max(abs(low), abs(high)), 1e-12)
+    unit = 2.0 ** math.floor(math.log2(width / 4))
+    return (math.ceil(low / unit) - 1) * unit, (math.floor(high / unit) + 1) * unit
