@@ -55,7 +55,13 @@ def test_observed_controls_pin_each_payoff_down():
     state, *controls = play(rb.solve(to_game(TRUTH, DOMAIN)), rng, 1, days=50)[:, :41, 0]
     red, blue = rng.normal(controls, 0.02)
     path = xr.DataArray(state, coords={"t": np.arange(41) / 50})
-    known = {"lambda_red": 1.0, "lambda_blue": 0.5, "sigma": 0.6, "control_noise": 0.02, "threads": 1}
+    known = {
+        "lambda_red": 1.0,
+        "lambda_blue": 0.5,
+        "sigma": 0.6,
+        "control_noise": 0.02,
+        "threads": 1,
+    }
     posterior = rb.infer_payoffs(
         path, control_red=red, control_blue=blue, **known, degree=2, effective_size=100, seed=0
     )

@@ -87,7 +87,8 @@ def test_without_payoffs_the_state_is_a_brownian_motion(team):
 
 def test_a_game_that_blows_up_is_flagged_and_leaves_its_neighbours_alone(team):
     wild = np.array([3, 3, 0.7, 20, 0, -15, -10, 8, 0])
-    assert pytest.warns(rb.ConvergenceWarning, rb.solve, to_game(wild, DOMAIN)).status == "diverged"
+    with pytest.warns(rb.ConvergenceWarning):
+        assert rb.solve(to_game(wild, DOMAIN)).status == "diverged"
     means, _, peclet = lattice(60).moments(np.array([GAME, wild, GAME]), 0.0, team)
     assert peclet[0] < 1
     assert peclet[1] > 100

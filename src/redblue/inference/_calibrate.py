@@ -73,7 +73,8 @@ def calibrate(
     domain : (float, float)
         The game's reflecting ends.
     tolerance : float
-        Fits count as about as good if their loss is within this fraction of the best.
+        Fits count as about as good if their loss is within this fraction of the best, or
+        differs from it by a negligible part of the targets' size.
     seed : int or Generator, optional
         The same seed gives the same result on any number of threads. The result records it.
     threads : int, optional
@@ -164,7 +165,8 @@ def _choose(search: Search, tolerance: float, interrupted: bool) -> tuple[list[S
             if (fit := solve_fit(games[index], problem)) is not None:
                 fits.append(fit)
                 room = np.minimum(room, separations(games, fit.game))
-                limit = min(limit, (1 + tolerance) * fit.loss + NEGLIGIBLE * problem.ceiling)
+                margin = max(tolerance * fit.loss, NEGLIGIBLE * problem.ceiling)
+                limit = min(limit, fit.loss + margin)
     except KeyboardInterrupt:
         if not fits:
             raise
@@ -181,7 +183,7 @@ def _choose(search: Search, tolerance: float, interrupted: bool) -> tuple[list[S
 def _assemble(search: Search, fits: list[SolvedFit]) -> xr.Dataset:
     problem, targets, best = search.problem, search.problem.targets, fits[0]
     paths = {"target": targets.values, "mean": best.means, "std": best.deviations}
-    paths |= dict(zip(("low", "high"), best.band, strict=True))
+    (paths["low"], paths["high"]), informed = best.bands(targets)
     trials = labelled(search.games, "trial") | {"loss": ("trial", search.losses)}
     red, blue, expected = search.loss_map()
     return xr.Dataset(
@@ -203,7 +205,7 @@ def _assemble(search: Search, fits: list[SolvedFit]) -> xr.Dataset:
             "target_variance": targets.variance,
             "eta": problem.eta,
             "domain": np.array(problem.domain),
-            "informed": best.informed,
+            "informed": informed,
         }
         | {f"{name}_range": problem.ranges[:, i] for i, name in enumerate(SETTINGS)},
     )

@@ -4,16 +4,20 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
-from redblue._parallel import Team
 from redblue._types import Array
 from redblue._warnings import ConvergenceWarning
+from redblue.equilibrium._solution import Solution
 from redblue.equilibrium._solve import solve
-from redblue.inference._legendre_games import Lattice, to_game
-from redblue.inference._loss import Loss, Problem
+from redblue.inference._legendre_games import SERIES, to_game
+from redblue.inference._loss import Problem
+from redblue.inference._targets import Targets
 
-BAND = (0.1, 0.9)
-INFORMED = (0.05, 0.95)
+BAND = [0.1, 0.9]
+INFORMED = [0.05, 0.95]
+DENSITY_TOLERANCE = 1e-4
+WORST_DENSITY_ERROR = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,27 +25,40 @@ class SolvedFit:
     """A converged game's loss, and its statistics over (series, day)."""
 
     game: Array
+    solution: Solution
     loss: float
     means: Array
     deviations: Array
-    band: Array
-    informed: Array
+
+    def bands(self, targets: Targets) -> tuple[Array, Array]:
+        """The 80% bands over (edge, series, day), and the range in which 90% of paths end."""
+        play = _density(self.solution, targets, sorted(BAND + INFORMED))
+        band = np.moveaxis(_stack(play.sel(quantile=BAND), "quantile"), -1, 0)
+        return band, play["quantile_state"].sel(quantile=INFORMED).values[-1]
 
 
 def solve_fit(game: Array, problem: Problem) -> SolvedFit | None:
-    """The statistics of a game, or None unless it converges."""
-    targets = problem.targets
+    """The statistics of a game, or None unless both it and its density converge."""
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         solution = solve(to_game(game, problem.domain))
-    if solution.status != "converged":
+        if solution.status != "converged":
+            return None
+        try:
+            play = _density(solution, problem.targets, [])
+        except ValueError:  # it passed the work limit
+            return None
+    if not play.attrs["error"] <= WORST_DENSITY_ERROR:
         return None
-    with Team(1) as team:
-        cells = Loss(problem, np.array([game[:3], game[:3]]), team).fine.cells
-        lattice = Lattice(problem.domain, 2 * cells, problem.degree, game[2], targets.times)
-        (means,), (deviations,), (peclet,) = lattice.moments(game[None], targets.start, team)
-    if not peclet < 1:
-        return None
-    band = means + np.multiply.outer([-1.2816, 1.2816], deviations)
-    informed = means[0, -1] + np.array([-1.6449, 1.6449]) * deviations[0, -1]
-    loss = float(targets.loss(means, deviations, problem.eta))
-    return SolvedFit(game, loss, means, deviations, band, informed)
+    means, deviations = _stack(play, "mean"), _stack(play, "std")
+    loss = float(problem.targets.loss(means, deviations, problem.eta))
+    return SolvedFit(game, solution, loss, means, deviations)
+
+
+def _density(solution: Solution, targets: Targets, levels: list[float]) -> xr.Dataset:
+    return solution.density(
+        targets.start, t=targets.times, x=targets.start, quantiles=levels, tol=DENSITY_TOLERANCE
+    )
+
+
+def _stack(play: xr.Dataset, statistic: str) -> Array:
+    return np.array([play[f"{statistic}_{name}"] for name in SERIES])
