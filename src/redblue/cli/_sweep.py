@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from redblue.cli._output import add_output_arguments, print_json, save_figure
 from redblue.cli._sweep_inputs import SETTINGS, from_option, is_axis, read_file
 from redblue.cli._sweep_report import as_json, print_text, write_csv
 from redblue.model._game import PAYOFFS, PLAYERS, Game
-from redblue.sweeps._results import VARIABLES
+from redblue.sweeps._results import VARIABLES, Results
 from redblue.sweeps._sweep import sweep
 
 _RANGES = """\
@@ -62,8 +63,11 @@ def run(options: argparse.Namespace) -> int:
     _check_request(inputs, axes, plot)
     if output and options.file and output.resolve() == options.file.resolve():
         raise ValueError(f"the output would replace {options.file}")
+    game = _base_game(inputs)
+    if output and (output.is_file() or not output.exists()):
+        _rehearse(output)
     try:
-        result = sweep(_base_game(inputs), **settings, **axes)
+        result = sweep(game, **settings, **axes)
     except KeyboardInterrupt as interrupt:
         if hasattr(interrupt, "partial") and "store" not in settings:
             interrupt.__notes__ = [_keep(interrupt.partial, output)]
@@ -108,6 +112,12 @@ def _base_game(fields: Mapping[str, Any]) -> Game:
         except ValueError as error:
             errors.append(error)
     raise errors[0]
+
+
+def _rehearse(output: Path) -> None:
+    """Find out before the work that the folder takes no file. It also loads what a save needs."""
+    with tempfile.TemporaryDirectory(prefix=".", dir=output.resolve().parent) as folder:
+        _save(Results({"cell": [0]}, {}).to_dataset(), Path(folder, output.name))
 
 
 def _save(result: ResultDataset, path: Path) -> None:

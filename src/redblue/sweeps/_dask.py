@@ -16,6 +16,7 @@ from redblue.sweeps._results import Chunk
 
 _TASK_SECONDS = 1.0  # long beside Dask's overhead, and little to lose with a worker
 _TASKS_PER_SLOT = 2  # so that a worker never waits for its next task
+_NO_CELLS = Chunk.without_values(np.empty(0, np.int64), np.empty(0, np.int64), ())
 
 
 def check_client(client: Any) -> None:
@@ -56,7 +57,7 @@ def solve_on_cluster(
             with contextlib.suppress(TimeoutError):
                 if running:
                     wait(running, timeout=0.2, return_when="FIRST_COMPLETED")
-            deliver(plan.games(np.empty(0, np.int64))[1])  # lets the store write on time
+            deliver(_NO_CELLS)  # lets the store write on time
             done = [future for future in running if future.done()]
             for chunks, cost in client.gather(done):
                 for chunk in chunks:

@@ -49,7 +49,10 @@ class Results:
     """Every cell of a sweep. All start out pending."""
 
     def __init__(self, coordinates: Mapping[str, Any], attributes: Mapping[str, Any]) -> None:
-        self._coordinates, self._attributes = coordinates, attributes
+        # Made now, since xarray's first Dataset imports much and would hold up a Ctrl-C.
+        labels = {name: np.asarray(values) for name, values in coordinates.items()}
+        self._frame = xr.Dataset(coords=labels, attrs=attributes)
+        self._dimensions = tuple(coordinates)
         self._shape = tuple(map(len, coordinates.values()))
         self.size = math.prod(self._shape)
         self._values = np.full((len(VARIABLES), self.size), np.nan)
@@ -83,13 +86,11 @@ class Results:
             "reason": np.array(reasons, object)[self._codes],  # cells share their strings
             **dict(zip(VARIABLES, self._values, strict=True)),
         }
-        dimensions = tuple(self._coordinates)
         variables = {
-            name: xr.Variable(dimensions, column.reshape(self._shape), fastpath=True)
+            name: xr.Variable(self._dimensions, column.reshape(self._shape), fastpath=True)
             for name, column in columns.items()
         }
-        coordinates = {name: np.asarray(labels) for name, labels in self._coordinates.items()}
-        return result_dataset(xr.Dataset(variables, coordinates, self._attributes), "sweep")
+        return result_dataset(self._frame.assign(variables), "sweep")
 
     def _code(self, outcome: Outcome) -> int:
         if outcome not in self._code_of:

@@ -52,19 +52,25 @@ class Store:
         self._unsaved: list[Cells] = []
         self._opened = self._written = time.monotonic()
 
-    def note(self, cells: Cells) -> None:
-        """Learn of finished cells, and write a chunk if one is due."""
-        if len(cells):
-            self._unsaved.append(cells)
+    def add(self, chunk: Chunk) -> None:
+        """Add cells to the results, and write a file if one is due."""
+        if len(chunk.cells):
+            self._unsaved.append(chunk.cells)
+        self._results.add(chunk)
         now = time.monotonic()
         pause = np.clip((now - self._opened) / 100, *_PAUSES)
         if now - self._written > pause or sum(map(len, self._unsaved)) > _LARGEST_CHUNK:
             self.flush()
 
+    def is_current(self) -> bool:
+        return not self._unsaved
+
     def flush(self) -> None:
-        if not self._unsaved:
+        if self.is_current():
             return
-        content = _encode(self._results.take(np.unique(np.concatenate(self._unsaved))))
+        cells = np.unique(np.concatenate(self._unsaved))
+        # A Ctrl-C in `add` can leave some pending, which must not hide another writer's results.
+        content = _encode(self._results.take(np.setdiff1d(cells, self._results.pending(cells))))
         with _storage.replacing(self.folder / _chunk_name(self._fingerprint, content)) as scratch:
             scratch.write_bytes(content)
         self._unsaved, self._written = [], time.monotonic()

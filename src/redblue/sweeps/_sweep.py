@@ -91,7 +91,8 @@ def sweep(
         _fill(results, plan, folder, threads or 1, client)
     except BaseException as error:
         error.partial = results.to_dataset()  # type: ignore[attr-defined]
-        kept = "this exception's .partial" if store is None else f"the store {store}"
+        stored = folder is not None and folder.is_current()
+        kept = f"the store {store}" if stored else "this exception's .partial"
         error.add_note(f"{results.finished():,} of {results.size:,} cells are kept in {kept}.")
         raise
     _warn_of_failures(results)
@@ -103,9 +104,7 @@ def _fill(results: Results, plan: Plan, store: Store | None, threads: int, clien
     with progress_bar(queue.remaining, "sweeping", "cell") as bar:
 
         def deliver(chunk: Chunk) -> None:
-            results.add(chunk)
-            if store is not None:
-                store.note(chunk.cells)
+            (store or results).add(chunk)
             bar.update(len(chunk.cells))
 
         try:
