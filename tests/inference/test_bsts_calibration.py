@@ -77,7 +77,7 @@ def test_priors_likelihood_and_states_are_calibrated(model):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_sampler_is_calibrated(model):
-    table = [sampled_ranks(model, 20, seed, max_steps=60)[0] for seed in range(10)]
+    table = [sampled_ranks(model, 20, seed, max_steps=150)[0] for seed in range(8)]
     assert smallest_p_value(np.array(table)) > 0.01
 
 

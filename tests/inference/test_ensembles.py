@@ -79,6 +79,21 @@ def test_walkers_that_stand_still_do_not_pass_for_independent_draws():
         )
 
 
+def test_one_walker_in_a_minor_mode_is_reported_or_freed():
+    def start(rng, count):
+        return rng.standard_normal((count, 1)) + 1000 * (np.arange(count) == 0)[:, None] * next(far)
+
+    def target(x):
+        return np.logaddexp(normal(x), normal(x - 1000) - 8)
+
+    far = iter(2 * [1, 0, 0, 0])
+    with pytest.warns(ConvergenceWarning, match="1 of the walkers stayed apart"):
+        sample_ensembles(target, start, ["x"], seed=0, walkers=64, max_steps=64)
+    freed = sample_ensembles(target, start, ["x"], seed=0, walkers=64, effective_size=400)
+    assert freed.converged
+    assert (freed.draws[0] > 500).mean() < 0.005
+
+
 def interrupted_at(call):
     calls = iter(range(10**6))
 

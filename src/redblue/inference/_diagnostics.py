@@ -33,12 +33,12 @@ def r_hat(draws: Array) -> float:
     """The larger split R-hat of the ranks and of the ranked distances from the median."""
     halves = _split(draws)
     folded = np.abs(halves - np.median(halves))
-    return float(np.maximum(_r_hat(_normal_scores(halves)), _r_hat(_normal_scores(folded))))
+    return float(np.maximum(_r_hat(normal_scores(halves)), _r_hat(normal_scores(folded))))
 
 
 def ess_bulk(draws: Array) -> float:
     """The effective size of the ranks."""
-    return _effective_size(_normal_scores(_split(draws)))
+    return _effective_size(normal_scores(_split(draws)))
 
 
 def ess_tail(draws: Array) -> float:
@@ -52,7 +52,8 @@ def _split(draws: Array) -> Array:
     return np.concatenate([draws[:, :half], draws[:, -half:]])
 
 
-def _normal_scores(draws: Array) -> Array:
+def normal_scores(draws: Array) -> Array:
+    """The standard normal quantiles of the ranks."""
     ranks = stats.rankdata(draws, axis=None).reshape(draws.shape)
     return special.ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))
 

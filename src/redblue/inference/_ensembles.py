@@ -17,13 +17,15 @@ from redblue import _checks
 from redblue._progress import progress_bar
 from redblue._types import Array
 from redblue._warnings import warn
-from redblue.inference._diagnostics import summarize
+from redblue.inference._diagnostics import normal_scores, summarize
 from redblue.inference._walkers import DrawStart, Ensemble, LogProbability
 
 R_HAT_LIMIT = 1.01
 WARM_UP_STAGE = 20  # steps between two tunings
 GROWTH = 1.3  # of the run between two checks
 MIN_STEPS = 32
+MAX_BRIDGES = 3
+STRAY_SCORE = 2.0  # a walker whose mean normal score is this far out lives in a tail
 MIN_DRAWS_A_WALKER = 16
 MIN_EFFECTIVE_A_WALKER = 5  # in a shorter run, walkers that barely move pass for independent draws
 
@@ -152,15 +154,23 @@ class _Run:
                 ensemble.tune(self.steps - WARM_UP_STAGE * (1 + settled) // 2)
 
     def converge(self, limit: int, bar: Any) -> Sample:
-        until = self.steps + 4 * self.draws_a_walker
+        until, bridges = self.steps + 4 * self.draws_a_walker, 0
         while True:
             self.advance(min(until, limit), bar)
             sample = self.assess()
             if sample.converged or self.steps >= limit:
                 return sample
+            first, until = self.first_kept, math.ceil(GROWTH * self.steps)
+            strays = _strays(np.array([self.thin(ensemble) for ensemble in self.team]))
+            # Many strays only mean a young run. A few are caught, and need a way out.
+            if 0 < strays.mean() < 0.03 and bridges < MAX_BRIDGES and 2 * self.steps < limit:
+                for ensemble, flags in zip(self.team, strays, strict=True):
+                    ensemble.bridge(flags, first)
+                bridges += 1
+                self.warm_up_steps = self.steps + 2 * WARM_UP_STAGE
+                until = max(until, self.warm_up_steps + 4 * self.draws_a_walker)
             for ensemble in self.team:
-                ensemble.tune(self.first_kept)
-            until = math.ceil(GROWTH * self.steps)
+                ensemble.tune(first)
 
     def assess(self, interrupted: bool = False) -> Sample:
         """Thin the run so far, and judge the very draws that would be returned."""
@@ -182,6 +192,8 @@ class _Run:
             )
         if stuck:
             faults.append(f"{stuck} of the walkers never moved")
+        elif strays := _strays(kept).sum():
+            faults.append(f"{strays} of the walkers stayed apart from the rest")
         if interrupted:
             message = "; ".join([f"interrupted after {self.steps:,} steps", *faults])
         elif faults:
@@ -199,3 +211,9 @@ class _Run:
         count = min(self.draws_a_walker, length // 2 * 2)
         chosen = self.first_kept + np.arange(1, count + 1) * length // count - 1
         return ensemble.positions(chosen).reshape(2, count // 2, self.walkers, -1).swapaxes(1, 2)
+
+
+def _strays(kept: Array) -> Array:
+    """Flags over (ensemble, walker). One in a minor mode can pass R-hat, yet spoil a variance."""
+    means = [normal_scores(values).mean(axis=(1, 3)) for values in np.moveaxis(kept, -1, 0)]
+    return np.asarray(np.abs(means).max(axis=0) > STRAY_SCORE)

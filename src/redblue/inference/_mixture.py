@@ -37,6 +37,13 @@ class StudentMixture:
         weights = np.append(weights * (1 - WIDE_WEIGHT), WIDE_WEIGHT)
         return cls(weights, np.concatenate([centres, centre]), np.concatenate([scales, 2 * spread]))
 
+    @classmethod
+    def covering(cls, groups: list[Array]) -> Self:
+        """One component of equal weight for each group of points."""
+        spread = np.diag(np.concatenate(groups).var(axis=0))
+        fits = [_moments(group, np.ones((1, len(group))), 1e-6 * spread) for group in groups]
+        return cls(*(np.concatenate(parts) for parts in zip(*fits, strict=True)))
+
     def propose(self, positions: Array, random: np.random.RandomState) -> tuple[Array, Array]:
         """Fresh points, and the log-ratio of proposal densities that emcee's MHMove asks for."""
         count = len(positions)

@@ -7,7 +7,7 @@ import emcee
 import numpy as np
 
 from redblue._types import Array
-from redblue.inference._mixture import CrossedProposal
+from redblue.inference._mixture import CrossedProposal, StudentMixture
 
 LogProbability: TypeAlias = Callable[[Array], Array]
 DrawStart: TypeAlias = Callable[[np.random.Generator, int], Array]
@@ -34,6 +34,7 @@ class Ensemble:
         stream = np.random.RandomState(np.random.MT19937(emcees)).get_state()
         self._state = emcee.State(positions, log_prob=values, random_state=stream)
         self._history: list[Array] = []
+        self._bridges: list[tuple[emcee.moves.Move, float]] = []
         self._use(None, 0.0)
 
     @property
@@ -62,6 +63,17 @@ class Ensemble:
         self._use(self._proposal, self._share)
         return bool(lost.any())
 
+    def bridge(self, strays: Array, first: int) -> None:
+        """Add a lasting move between the rest and where the flagged walkers have been.
+
+        It lets each mode find its true weight. The steps so far must be dropped, as it saw them.
+        """
+        past = np.array(self._history[first:])
+        groups = [past[:, walker] for walker in np.flatnonzero(strays)]
+        if groups and not strays.all():
+            groups.append(past[:, ~strays].reshape(-1, past.shape[2]))
+            self._bridges.append((emcee.moves.MHMove(StudentMixture.covering(groups).propose), 0.2))
+
     def tune(self, first: int) -> None:
         """Fit the independence move to the steps from ``first`` on."""
         walkers, dimensions = self._state.coords.shape
@@ -89,7 +101,7 @@ class Ensemble:
             for gamma, weight in evolution
         ]
         sampler = _BatchSampler(
-            walkers, dimensions, self._evaluate, moves=[*moves, (self._move, share)]
+            walkers, dimensions, self._evaluate, moves=[*moves, (self._move, share), *self._bridges]
         )
         self._iterator = sampler.sample(
             self._state, iterations=None, store=False, skip_initial_state_check=True
