@@ -17,6 +17,7 @@ from .data._ledger import left_out as left_out
 from .data._polls import read_polls as read_polls
 from .equilibrium._deviation import best_reply as best_reply
 from .equilibrium._deviation import expected_costs as expected_costs
+from .equilibrium._path_density import path_log_density as path_log_density
 from .equilibrium._paths import simulate as simulate
 from .equilibrium._solution import Solution as Solution
 from .equilibrium._solve import solve as solve
@@ -28,5 +29,6 @@ from .inference._forecast import Forecast as Forecast
 from .inference._forecast import forecast as forecast
 from .inference._infer_payoffs import infer_payoffs as infer_payoffs
 from .inference._payoff_posterior import PayoffPosterior as PayoffPosterior
+from .model._electorate import Electorate as Electorate
 from .model._game import Game as Game
 from .sweeps._sweep import sweep as sweep

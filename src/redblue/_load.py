@@ -13,6 +13,7 @@ _CLASSES = {
     "dataset": _DATASET,
     "paths": _DATASET,
     "density": _DATASET,
+    "electorate": _DATASET,
     "sweep": _DATASET,
     "response": "redblue.commitment._response:Response",
     "bsts": "redblue.inference._bsts_posterior:BSTSPosterior",

@@ -29,11 +29,22 @@ cdef struct Block:
     int bucket[BLOCK]
 
 
+cdef struct Scratch:
+    double parts[BLOCK][4]
+    double controls[2][BLOCK]
+    double s[BLOCK]
+    double square[BLOCK]
+    double drift[BLOCK]
+    double noise[BLOCK]
+
+
 cdef struct Crowd:
     const Rules* rules
     uint64_t seed, stream
     Py_ssize_t first, size  # its first path's number, and how many it has
     Block* blocks
+    Scratch* scratch
+    void* memory
     int lowest, highest  # the occupied buckets
     Policy policy
 
@@ -45,6 +56,8 @@ cdef struct Node:
     Py_ssize_t stride  # from there to Red's control, and again to Blue's
 
 
-cdef bint open_crowd(Crowd* crowd, const Rules* rules, Py_ssize_t first, Py_ssize_t size) noexcept nogil
+cdef bint open_crowd(
+    Crowd* crowd, const Rules* rules, Py_ssize_t first, Py_ssize_t size
+) noexcept nogil
 cdef void close_crowd(Crowd* crowd) noexcept nogil
 cdef void visit(Crowd* crowd, const Node* node) noexcept nogil

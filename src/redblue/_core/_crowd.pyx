@@ -9,11 +9,13 @@ step. A path that leaves the domain is mirrored, and its previous drift with it.
 """
 
 from libc.math cimport sqrt
-from libc.stdlib cimport free, malloc
+from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
 from ._platform cimport AVX2, AVX512, avx2_void, avx512_void, simd_level
-from ._policy cimport bucket_of, close_policy, look_up, open_policy, tabulate
+from ._policy cimport (
+    bucket_of, close_policy, control_parts, line_start, open_policy, piece_of, tabulate,
+)
 from ._program cimport Program, evaluate
 from ._random cimport NORMAL_BLOCK, normal_block
 from ._surface cimport StoredSurface
@@ -44,38 +46,54 @@ cdef bint open_crowd(
     cdef Block* block
     cdef int i
     crowd.rules, crowd.first, crowd.size = rules, first, size
-    crowd.blocks = <Block*> malloc(count * sizeof(Block))
-    if not open_policy(&crowd.policy, rules.policy) or crowd.blocks == NULL:
+    crowd.memory = calloc(64 + sizeof(Scratch) + count * sizeof(Block), 1)
+    if not open_policy(&crowd.policy, rules.policy) or crowd.memory == NULL:
         return False
+    crowd.scratch = <Scratch*> line_start(crowd.memory)
+    crowd.blocks = <Block*> (crowd.scratch + 1)
     crowd.lowest = crowd.highest = bucket_of(&crowd.policy, rules.start)
     for index in range(count):
         block = &crowd.blocks[index]
         for i in range(BLOCK):
             block.x[i], block.bucket[i] = rules.start, crowd.lowest
-            block.speed[i] = block.cost[0][i] = block.cost[1][i] = 0.0
     return True
 
 
 cdef void close_crowd(Crowd* crowd) noexcept nogil:
-    free(crowd.blocks)
+    free(crowd.memory)
     close_policy(&crowd.policy)
 
 
-cdef struct Scratch:
-    double controls[BLOCK][2]
-    double drift[BLOCK]
-    double noise[BLOCK]
+cdef inline void look_up_block(const Policy* table, Block* block, Scratch* scratch) noexcept nogil:
+    """In short passes, which the processor overlaps far better than one long one."""
+    cdef Policy policy = table[0]
+    cdef Py_ssize_t i
+    cdef double s
+    cdef int piece
+    if policy.even:
+        for i in range(BLOCK):
+            s = 2 * ((block.x[i] - policy.low) * policy.density - block.bucket[i]) - 1
+            scratch.s[i], scratch.square[i] = s, s * s
+    else:
+        for i in range(BLOCK):
+            piece = block.bucket[i] = piece_of(&policy, block.bucket[i], block.x[i])
+            s = (block.x[i] - policy.extents[piece].centre) * policy.extents[piece].scale
+            scratch.s[i], scratch.square[i] = s, s * s
+    for i in range(BLOCK):
+        control_parts(
+            &policy.pieces[block.bucket[i]].powers[0][0], scratch.square[i], scratch.parts[i]
+        )
+    for i in range(BLOCK):
+        scratch.controls[0][i] = scratch.parts[i][0] + scratch.s[i] * scratch.parts[i][2]
+        scratch.controls[1][i] = scratch.parts[i][1] + scratch.s[i] * scratch.parts[i][3]
 
 
 cdef inline void record(
     const Block* block, const Scratch* scratch, Py_ssize_t count, double* out, Py_ssize_t stride
 ) noexcept nogil:
-    cdef Py_ssize_t i
     memcpy(out, block.x, count * sizeof(double))
-    for i in range(count):
-        out[stride + i] = scratch.controls[i][0]
-    for i in range(count):
-        out[2 * stride + i] = scratch.controls[i][1]
+    memcpy(out + stride, scratch.controls[0], count * sizeof(double))
+    memcpy(out + 2 * stride, scratch.controls[1], count * sizeof(double))
 
 
 cdef inline void sample_rates(
@@ -105,7 +123,7 @@ cdef inline void move(
     cdef int i, bucket, lowest = crowd.lowest, highest = crowd.highest
     cdef int last = crowd.policy.buckets - 1
     for i in range(BLOCK):
-        red, blue = scratch.controls[i][0], scratch.controls[i][1]
+        red, blue = scratch.controls[0][i], scratch.controls[1][i]
         speed = red + blue + scratch.drift[i]
         red, blue = red * red, blue * blue
         # A drift that is not finite shows in Red's cost, since the state is kept in the domain.
@@ -123,25 +141,21 @@ cdef inline void move(
 
 
 cdef inline void visit_blocks(Crowd* crowd, const Node* node) noexcept nogil:
-    cdef Policy policy = crowd.policy
-    cdef Scratch scratch
+    cdef Scratch* scratch = crowd.scratch
     cdef Block* block = crowd.blocks
     cdef Py_ssize_t i, done = 0
-    for i in range(BLOCK):
-        scratch.drift[i] = 0.0
-    crowd.lowest, crowd.highest = policy.buckets, 0
+    crowd.lowest, crowd.highest = crowd.policy.buckets, 0
     while done < crowd.size:
-        for i in range(BLOCK):
-            look_up(&policy, block.bucket[i], block.x[i], scratch.controls[i])
+        look_up_block(&crowd.policy, block, scratch)
         if node.record != NULL:
-            record(block, &scratch, min(crowd.size - done, BLOCK), node.record + done, node.stride)
-        sample_rates(crowd.rules, node, block, &scratch)
+            record(block, scratch, min(crowd.size - done, BLOCK), node.record + done, node.stride)
+        sample_rates(crowd.rules, node, block, scratch)
         for i in range(BLOCK // NORMAL_BLOCK):
             normal_block(
                 crowd.seed, crowd.stream, node.index, (crowd.first + done) // NORMAL_BLOCK + i,
                 scratch.noise + i * NORMAL_BLOCK,
             )
-        move(crowd, node, block, &scratch)
+        move(crowd, node, block, scratch)
         block += 1
         done += BLOCK
 

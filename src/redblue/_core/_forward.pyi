@@ -1,12 +1,12 @@
+from redblue._core._policy import PolicyTable
 from redblue._core._program import Program
-from redblue._core._surface import StoredSurface
 from redblue._types import Array
 
 TO_TAIL: Array
 POINTS: Array
 
 def advance(
-    policy: StoredSurface,
+    policy: PolicyTable,
     drift: Program,
     sigma: float,
     horizon: float,

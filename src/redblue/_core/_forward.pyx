@@ -7,8 +7,8 @@ Gauss-Lobatto points; in t it is the implicit Euler method, extrapolated to zero
 from libc.math cimport INFINITY, fabs
 
 from ._element cimport DEGREE, NODES, element
+from ._policy cimport Policy, PolicyTable, look_up, tabulate
 from ._program cimport Code, Program, evaluate
-from ._surface cimport Cursor, StoredSurface, Surface, read, seek
 
 import numpy as np
 
@@ -27,7 +27,7 @@ cdef double EARLIER = 1e-13  # of the horizon: it may also jump where a step end
 
 
 cdef struct Step:
-    const Surface* policy
+    Policy* policy
     const Code* drift
     double diffusion, horizon
     Py_ssize_t cells
@@ -55,14 +55,13 @@ cdef void prepare(Step* step, const double* values) noexcept nogil:
 
 cdef void sample_speed(Step* step, double tau) noexcept nogil:
     cdef double t = max(step.horizon * (1 - EARLIER) - tau, 0.0)
-    cdef double[2] values, slopes
-    cdef Cursor cursor
+    cdef double[2] controls
     cdef Py_ssize_t i
     evaluate(step.drift, step.x, NODES * step.cells, t, step.speed)
-    seek(&cursor, step.policy, tau)
+    tabulate(step.policy, tau, 0, step.policy.buckets - 1)
     for i in range(NODES * step.cells):
-        read(&cursor, step.x[i], values, slopes)
-        step.speed[i] -= (slopes[0] + slopes[1]) / 2
+        look_up(step.policy, step.x[i], controls)
+        step.speed[i] += controls[0] + controls[1]
 
 
 cdef inline void assemble(
@@ -142,7 +141,7 @@ cdef double extrapolate(double* table, Py_ssize_t size, int order) noexcept nogi
 
 
 def advance(
-    StoredSurface policy, Program drift, double sigma, double horizon, const double[::1] edges,
+    PolicyTable policy, Program drift, double sigma, double horizon, const double[::1] edges,
     const double[:, ::1] values, double tau, double dt, double allowed,
 ):
     """The change in F over a step that ends at `tau`, and a length for the next step.
@@ -154,7 +153,7 @@ def advance(
     cdef double[:, :, ::1] table = changes
     cdef double[:, ::1] scratch = np.empty((NODES + 4, size))
     cdef Step step = Step(
-        &policy.surface, &drift.code, sigma * sigma / 2, horizon, cells, &edges[0],
+        &policy.policy, &drift.code, sigma * sigma / 2, horizon, cells, &edges[0],
         &scratch[0, 0], &scratch[1, 0], &scratch[2, 0], &scratch[3, 0],
     )
     cdef double error = INFINITY, growth

@@ -7,9 +7,7 @@ from libc.string cimport memcpy
 
 from ._crowd cimport BLOCK, Block, Crowd, Node, Rules, StoredRules, close_crowd, open_crowd, visit
 from ._platform cimport Flag, thread_number
-from ._policy cimport Piece, Policy, piece_controls
-
-import numpy as np
+from ._policy cimport Policy, piece_controls
 
 cdef enum:
     PATH_STREAM = 0
@@ -29,7 +27,9 @@ cdef struct Job:
     const Flag* stop
 
 
-cdef void run_crowd(const Job* job, Py_ssize_t first, Py_ssize_t size, int64_t* done) noexcept nogil:
+cdef void run_crowd(
+    const Job* job, Py_ssize_t first, Py_ssize_t size, int64_t* done
+) noexcept nogil:
     cdef Crowd crowd
     cdef Node node = Node(0, 0.0, 0.0, 0.0, NULL, job.times * job.paths)
     cdef Py_ssize_t index, i
@@ -77,17 +77,16 @@ def run_paths(
 
 cdef double steepest(const Policy* policy, double spread) noexcept nogil:
     """About the largest slope of the controls' sum, over distances of `spread` or more."""
-    cdef const Piece* piece
     cdef double[2] controls
     cdef double least, most, slope = 0.0
     cdef int index, i
-    for index in range(policy.count):
-        piece, least, most = &policy.pieces[index], INFINITY, -INFINITY
+    for index in range(policy.begin, policy.end):
+        least, most = INFINITY, -INFINITY
         for i in range(-2, 3):
-            piece_controls(piece, piece.centre + 0.5 * i / piece.scale, controls)
+            piece_controls(&policy.pieces[index], 0.5 * i, controls)
             least = min(least, controls[0] + controls[1])
             most = max(most, controls[0] + controls[1])
-        slope = max(slope, (most - least) / max(2 / piece.scale, spread))
+        slope = max(slope, (most - least) / max(2 / policy.extents[index].scale, spread))
     return slope
 
 

@@ -49,6 +49,7 @@ cdef void release_surface(Surface* surface) noexcept nogil
 cdef void seek(Cursor* cursor, const Surface* surface, double tau) noexcept nogil
 cdef double edge(const Cursor* cursor, Py_ssize_t index) noexcept nogil
 cdef void read(Cursor* cursor, double x, double* values, double* slopes) noexcept nogil
+cdef const double* grid_powers(int layout) noexcept nogil
 cdef double grid_value(const double* values, Py_ssize_t cells, double position) noexcept nogil
 
 

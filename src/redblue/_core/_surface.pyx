@@ -151,15 +151,17 @@ cdef void load_element(Cursor* cursor, double x) noexcept nogil:
         to_powers(&element.to_powers[0][0], values, NODES, cursor.powers[player])
 
 
+cdef const double* grid_powers(int layout) noexcept nogil:
+    return &CUBIC_POWERS[0][0] if layout == Layout.CUBIC_GRID else &SMOOTH_POWERS[0][0]
+
+
 cdef void load_grid_cell(Cursor* cursor, double x) noexcept nogil:
     cdef const Surface* surface = cursor.surface
     cdef Py_ssize_t node, cells = cursor.cells
     cdef Py_ssize_t cell = <Py_ssize_t> ((x - surface.low) / (surface.high - surface.low) * cells)
-    cdef const double* matrix = &SMOOTH_POWERS[0][0]
+    cdef const double* matrix = grid_powers(surface.layout)
     cdef double[STENCIL] values
     cdef int player, term, i
-    if surface.layout == Layout.CUBIC_GRID:
-        matrix = &CUBIC_POWERS[0][0]
     cell = max(0, min(cell, cells - 1))
     cursor.left, cursor.right = edge(cursor, cell), edge(cursor, cell + 1)
     for player in range(2):

@@ -4,28 +4,23 @@
 
 #include "vector_math.h"
 
-typedef struct {
-    double powers[8][2]; /* [power of s][player], with s = (x - centre) * scale */
-    double centre, scale, right, spare;
-} rb_piece;
-
-/* The even and odd parts of two polynomials are four polynomials in s², evaluated as one. */
-RB_INLINE void rb_controls(const rb_piece *piece, double x, double *__restrict out) {
-    double s = (x - piece->centre) * piece->scale, square = s * s;
+/* The even and odd parts of two polynomials in s are four polynomials in s², evaluated as one.
+ * `powers` is [power of s][player], and `parts` becomes [even or odd][player].
+ */
+RB_INLINE void rb_control_parts(const double *powers, double square, double *__restrict parts) {
 #ifdef __GNUC__
-    typedef double four __attribute__((vector_size(32), aligned(8), may_alias));
-    typedef double two __attribute__((vector_size(16), aligned(8), may_alias));
-    const four *c = (const four *)piece->powers;
-    four sum = ((c[3] * square + c[2]) * square + c[1]) * square + c[0];
-    *(two *)out = (two){sum[2], sum[3]} * s + (two){sum[0], sum[1]};
+    typedef double four __attribute__((vector_size(32), aligned(8)));
+    const four *c = (const four *)powers;
+    *(four *)parts = ((c[3] * square + c[2]) * square + c[1]) * square + c[0];
 #else
-    for (int player = 0; player < 2; player++) {
-        double sum = 0.0;
-        for (int k = 6; k >= 0; k -= 2)
-            sum = sum * square + piece->powers[k + 1][player] * s + piece->powers[k][player];
-        out[player] = sum;
+    for (int i = 0; i < 4; i++) {
+        const double *c = powers + i;
+        parts[i] = ((c[12] * square + c[8]) * square + c[4]) * square + c[0];
     }
 #endif
 }
+
+/* The next start of a cache line: a vector that straddles two loads at half the speed. */
+#define rb_line_start(memory) ((void *)(((uintptr_t)(memory) + 63) & ~(uintptr_t)63))
 
 #endif

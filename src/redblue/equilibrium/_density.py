@@ -14,7 +14,7 @@ from redblue._types import Array
 from redblue._warnings import warn
 from redblue.equilibrium._distribution import Distribution
 from redblue.equilibrium._forward import March, TooMuchWork
-from redblue.equilibrium._play import LABELS, Play
+from redblue.equilibrium._play import LABELS, Play, rising
 from redblue.equilibrium._statistics import QUANTITIES, Statistics, statistics
 from redblue.equilibrium._summary import SUMMARY_SLACK
 
@@ -55,16 +55,6 @@ def density(
     points = _default_points(play, run) if points is None else points
     dataset = _to_dataset(play, run, times, points, levels)
     return result_dataset(dataset.assign_attrs(play.attributes(), tol=tol, **errors), "density")
-
-
-def rising(name: str, given: ArrayLike, low: float, high: float, least: int = 1) -> Array:
-    """One number or a rising sequence of them, as an array."""
-    values = np.atleast_1d(_checks.array(name, given, low, high))
-    if values.ndim > 1 or values.size < least:
-        raise ValueError(f"{name} must be a list of numbers, not of shape {values.shape}")
-    if (np.diff(values) <= 0).any():
-        raise ValueError(f"{name} must be in rising order, with no repeats")
-    return values
 
 
 def _refine(play: Play, times: Array, levels: Array, tol: float) -> tuple[_Run, float, float]:

@@ -85,7 +85,7 @@ class March:
         self.work += old.edges.size + _STEP_WORK
         if self.work > MAX_WORK or old.edges.size > _MAX_CELLS or dt < 1e-80:
             raise TooMuchWork
-        equation = (play.policy, self.drift.program, game.sigma, game.horizon)
+        equation = (play.table, self.drift.program, game.sigma, game.horizon)
         change, proposed = advance(*equation, old.edges, old.values, tau, dt, allowed)
         if change is None:
             self.drift.program.raise_failure()

@@ -7,8 +7,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from redblue import _checks
+from redblue._core._policy import PolicyTable
 from redblue._core._surface import StoredSurface
 from redblue._types import Array
 from redblue.model._game import PAYOFFS, RATES, Game
@@ -22,6 +24,16 @@ LABELS = {
     "control_red": "Red's control",
     "control_blue": "Blue's control",
 }
+
+
+def rising(name: str, given: ArrayLike, low: float, high: float, least: int = 1) -> Array:
+    """One number or a rising sequence of them, as an array."""
+    values = np.atleast_1d(_checks.array(name, given, low, high))
+    if values.ndim > 1 or values.size < least:
+        raise ValueError(f"{name} must be a list of numbers, not of shape {values.shape}")
+    if (np.diff(values) <= 0).any():
+        raise ValueError(f"{name} must be in rising order, with no repeats")
+    return values
 
 
 @dataclass(frozen=True)
@@ -52,6 +64,10 @@ class Play:
         return 8e-12 * max(map(abs, self.game.domain))
 
     @cached_property
+    def table(self) -> PolicyTable:
+        return PolicyTable(self.policy)
+
+    @cached_property
     def timed(self) -> bool:
         return any(self.game._functions[name].timed for name in RATES)
 
@@ -63,16 +79,17 @@ class Play:
 
     def controls(self, x: Array, t: float) -> Array:
         """Both controls, as [player, point]. On election day a jump itself does not count."""
+        shape = (2, *x.shape)
         if t < self.game.horizon or self.solution._grid:
-            slopes = self.policy(x.ravel(), np.full(x.size, self.game.horizon - t))[:, 1]
-            return (0.0 - slopes.T / 2).reshape(2, *x.shape)
+            return self.table(x.ravel(), self.game.horizon - t).reshape(shape)
         low, high = self.game.domain
         breaks = np.concatenate([self.game._functions[name].breaks for name in PAYOFFS])
         walls = np.union1d(breaks, (low, high))
         after = np.searchsorted(walls, x).clip(1, walls.size - 1)
         room = np.minimum(64 * self.margin, (walls[after] - walls[after - 1]) / 3)
         x = x.clip(walls[after - 1] + room, walls[after] - room)
-        return np.stack([self.solution.red.control(x, t), self.solution.blue.control(x, t)])
+        players = (self.solution.red, self.solution.blue)
+        return np.reshape([0.0 - one._payoff_slope(x.ravel()) / 2 for one in players], shape)
 
     def raise_fault(self) -> NoReturn:
         """A kernel met a number that is not finite. A user's callable may have raised."""

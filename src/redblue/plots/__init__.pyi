@@ -6,6 +6,10 @@ from ._calibration import loss_map as loss_map
 from ._commitment import response as response
 from ._forecast import forecast as forecast
 from ._forecast import payoff_posterior as payoff_posterior
+from ._play import control_bands as control_bands
+from ._play import density as density
+from ._play import electorate as electorate
+from ._play import paths as paths
 from ._solution import policies as policies
 from ._solution import solution as solution
 from ._solution import values as values

@@ -1,0 +1,6 @@
+from redblue._core._surface import StoredSurface
+from redblue._types import Array
+
+class PolicyTable:
+    def __init__(self, surface: StoredSurface) -> None: ...
+    def __call__(self, x: Array, tau: float) -> Array: ...

@@ -1,0 +1,155 @@
+"""The controls at one time, as a table in which many points are looked up."""
+
+from libc.math cimport INFINITY
+from libc.stdlib cimport calloc, free
+
+from ._element cimport DEGREE
+from ._platform cimport AVX2, avx2_void, simd_level
+from ._surface cimport (
+    STENCIL, Cursor, Layout, StoredSurface, edge, grid_powers, mirrored, read, seek,
+)
+
+import numpy as np
+
+cdef enum:
+    ELEMENT_BUCKETS = 1024
+    RUN = 32  # cells of a grid that are worked out together
+
+
+cdef bint open_policy(Policy* policy, const Surface* surface) noexcept nogil:
+    """The caller closes the table, also if memory ran out."""
+    cdef Cursor cursor
+    cdef Py_ssize_t index, most = 0
+    policy.surface, policy.even = surface, surface.layout != Layout.ELEMENTS
+    for index in range(1 if policy.even else surface.times.size):
+        seek(&cursor, surface, surface.times.data[index])
+        most = max(most, cursor.cells)
+    policy.buckets = <int> most if policy.even else ELEMENT_BUCKETS
+    policy.low, policy.density = surface.low, policy.buckets / (surface.high - surface.low)
+    policy.memory = calloc(
+        64 + most * (sizeof(Piece) + sizeof(Extent)) + policy.buckets * sizeof(int), 1
+    )
+    if policy.memory == NULL:
+        return False
+    policy.pieces = <Piece*> line_start(policy.memory)
+    policy.extents = <Extent*> (policy.pieces + most)
+    policy.first = <int*> (policy.extents + most)
+    for index in range(most if policy.even else 0):
+        policy.first[index] = <int> index
+        policy.extents[index] = Extent(
+            policy.low + (index + 0.5) / policy.density, 2 * policy.density, INFINITY
+        )
+    return True
+
+
+cdef void close_policy(Policy* policy) noexcept nogil:
+    free(policy.memory)
+
+
+cdef void fill_elements(Policy* policy, Cursor* cursor, int lowest, int highest) noexcept nogil:
+    cdef double[2] values, slopes
+    cdef double left, right, scale
+    cdef int k, player, reach, cell = 0, bucket = lowest
+    while cell + 1 < cursor.cells and bucket_of(policy, edge(cursor, cell + 1)) < lowest:
+        cell += 1
+    policy.begin = cell
+    while cell < cursor.cells and bucket_of(policy, edge(cursor, cell)) <= highest:
+        left, right = edge(cursor, cell), edge(cursor, cell + 1)
+        scale, reach = 2 / (right - left), min(bucket_of(policy, right), highest)
+        policy.extents[cell] = Extent((left + right) / 2, scale, right)
+        read(cursor, policy.extents[cell].centre, values, slopes)
+        for k in range(1, DEGREE + 1):
+            for player in range(2):
+                policy.pieces[cell].powers[k - 1][player] = (
+                    -0.5 * k * scale * cursor.powers[player][k]
+                )
+        while bucket <= reach:
+            policy.first[bucket] = cell
+            bucket += 1
+        cell += 1
+    policy.end = cell
+    policy.extents[cell - 1].right = INFINITY
+
+
+cdef inline void sample_run(
+    const Cursor* cursor, int player, Py_ssize_t first, double* values
+) noexcept nogil:
+    """One player's values at the nodes that a run's stencils cover."""
+    cdef Py_ssize_t i, cells = cursor.cells
+    cdef const double* grid
+    cdef double weight
+    cdef int term
+    for i in range(RUN + STENCIL):
+        values[i] = 0.0
+    for term in range(cursor.terms):
+        grid, weight = cursor.record + (2 * term + player) * (cells + 1), cursor.weights[term]
+        if 0 <= first <= cells + 1 - RUN - STENCIL:
+            for i in range(RUN + STENCIL):
+                values[i] += weight * grid[first + i]
+        else:
+            for i in range(RUN + STENCIL):
+                values[i] += weight * grid[mirrored(first + i, cells)]
+
+
+cdef inline void fill_grid(Policy* policy, const Cursor* cursor) noexcept nogil:
+    """Runs start at fixed cells, so that a cell's bits do not depend on the range asked for."""
+    cdef const double* matrix = grid_powers(policy.surface.layout)
+    cdef double[RUN + STENCIL] values
+    cdef double[RUN] totals
+    cdef double total
+    cdef Py_ssize_t run, first, cell, i
+    cdef int player, k
+    for run in range(policy.begin // RUN, (policy.end - 1) // RUN + 1):
+        first = run * RUN
+        for player in range(2):
+            sample_run(cursor, player, first + 1 - STENCIL // 2, values)
+            for k in range(1, STENCIL):
+                for cell in range(RUN):
+                    total = 0.0
+                    for i in range(STENCIL):
+                        total += matrix[k * STENCIL + i] * (values[cell + i] - values[cell + 4])
+                    totals[cell] = -k * policy.density * total
+                for cell in range(min(RUN, policy.end - first)):
+                    policy.pieces[first + cell].powers[k - 1][player] = totals[cell]
+
+
+cdef avx2_void fill_grid_avx2(Policy* policy, const Cursor* cursor) noexcept nogil:
+    fill_grid(policy, cursor)
+
+
+cdef void tabulate(Policy* policy, double tau, int lowest, int highest) noexcept nogil:
+    """Make the table good for these buckets and those between."""
+    cdef Cursor cursor
+    seek(&cursor, policy.surface, tau)
+    policy.begin, policy.end = lowest, highest + 1
+    if not policy.even:
+        fill_elements(policy, &cursor, lowest, highest)
+    elif simd_level() >= AVX2:
+        fill_grid_avx2(policy, &cursor)
+    else:
+        fill_grid(policy, &cursor)
+
+
+cdef class PolicyTable:
+    """Owns a table, which one thread at a time may use."""
+
+    def __cinit__(self, StoredSurface surface):
+        self.owner = surface
+        if not open_policy(&self.policy, &surface.surface):
+            raise MemoryError
+
+    def __dealloc__(self):
+        close_policy(&self.policy)
+
+    def __call__(self, const double[::1] x, double tau):
+        """The controls at points of the domain, as [player, point]."""
+        result = np.empty((2, x.shape[0]))
+        cdef double[:, ::1] out = result
+        cdef double[2] controls
+        cdef Py_ssize_t i
+        with nogil:
+            tabulate(&self.policy, tau, 0, self.policy.buckets - 1)
+            for i in range(x.shape[0]):
+                look_up(&self.policy, x[i], controls)
+                out[0, i], out[1, i] = controls[0], controls[1]
+        return result
