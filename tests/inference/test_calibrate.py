@@ -154,6 +154,7 @@ def test_a_search_in_which_every_game_diverges_says_so():
         ({"posterior": {"state": [0, 0, 0]}}, "no control_red and no control_blue"),
         ({"posterior": ramps() | {"state": [0, 0]}}, "series of one length"),
         ({"posterior": ramps() | {"state": np.full(21, np.nan)}}, "state must be finite"),
+        ({"posterior": ramps() | {"t": np.linspace(0, 2, 21)}}, "evenly from 0 to 1"),
         ({"posterior": dict.fromkeys(SERIES, (0, 0))}, "number of days"),
     ],
 )

@@ -38,7 +38,7 @@ def calibrate(
     budget: int | None = None,
     lambda_red: Range = (0.0, 3.0),
     lambda_blue: Range = (0.0, 3.0),
-    sigma: Range = (0.2, 2.0),
+    sigma: Range | None = None,
     domain: tuple[float, float] = (-3.0, 3.0),
     tolerance: float = 0.5,
     seed: int | np.random.Generator | None = None,
@@ -69,7 +69,8 @@ def calibrate(
     budget : int, optional
         How many points the Gaussian process tries: 32 by default, or 150 for the paper's method.
     lambda_red, lambda_blue, sigma : float or (float, float)
-        A range to search, or a value to hold.
+        A range to search, or a value to hold. By default sigma runs from 1/30 to 1/3 of the
+        domain's width: 0.2 to 2.
     domain : (float, float)
         The game's reflecting ends.
     tolerance : float
@@ -98,6 +99,7 @@ def calibrate(
     tolerance = _checks.number("tolerance", tolerance, 0)
     domain = checked_field("domain", domain)
     width = domain[1] - domain[0]
+    sigma = (width / 30, width / 3) if sigma is None else sigma
     ranges = np.column_stack([
         _range("lambda_red", lambda_red, 0, MAX_LAMBDA),
         _range("lambda_blue", lambda_blue, 0, MAX_LAMBDA),

@@ -6,8 +6,9 @@ from contextlib import contextmanager
 
 import numpy as np
 from skopt import Optimizer
+from skopt.learning import GaussianProcessRegressor
+from skopt.learning.gaussian_process.kernels import ConstantKernel, Matern
 from skopt.space import Real
-from skopt.utils import cook_estimator
 
 from redblue._types import Array
 
@@ -30,12 +31,10 @@ class Surrogate:
     def __init__(self, dimensions: int, scattered: int, seed: int, *, thorough: bool) -> None:
         cube = [Real(0.0, 1.0) for _ in range(dimensions)]
         random = np.random.RandomState(np.random.MT19937(seed))
-        restarts = 2 if thorough else 0
-        process = cook_estimator("GP", cube, random_state=random, n_restarts_optimizer=restarts)
         with _quiet():
             self._optimizer = Optimizer(
                 cube,
-                process,
+                "GP" if thorough else _smooth_process(dimensions),
                 n_initial_points=scattered,
                 random_state=random,
                 model_queue_size=1,
@@ -55,6 +54,12 @@ class Surrogate:
         if not self._optimizer.models:
             return np.full(len(points), np.nan)
         return self._optimizer.models[-1].predict(points)
+
+
+def _smooth_process(dimensions: int) -> GaussianProcessRegressor:
+    """Given shorter length scales, a few dozen noisy values would be read as ripples."""
+    kernel = ConstantKernel(1.0, (0.01, 100)) * Matern(np.full(dimensions, 0.5), (0.3, 3), nu=2.5)
+    return GaussianProcessRegressor(kernel, normalize_y=True, noise="gaussian")
 
 
 @contextmanager

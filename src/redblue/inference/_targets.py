@@ -102,4 +102,11 @@ def _from_series(given: Any) -> Targets:
         raise ValueError(
             f"{', '.join(SERIES)} must be series of one length, not of shapes {shapes}"
         )
-    return Targets(np.array(series), np.arange(len(series[0])), "series")
+    targets = Targets(np.array(series), np.arange(len(series[0])), "series")
+    if "t" in given:
+        t = _checks.array("t", given["t"])
+        if t.shape != targets.times.shape or not np.allclose(t, targets.times):
+            raise ValueError(
+                "the targets' t must run evenly from 0 to 1, as the fitted game's does"
+            )
+    return targets

@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
 from scipy.special import expit
 
 from redblue import _checks
@@ -96,7 +95,7 @@ def loss_map(result: Calibration, axes: AxesLike = None) -> Figure:
     panel.scatter(chosen[0][0], chosen[1][0], 130, "white", marker="*", label="best", **marks)
 
     bar = figure.colorbar(dots, ax=panel, label="loss", extend="max", format="%g")
-    bar.ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 1.1)))
+    bar.ax.yaxis.set_minor_formatter("{x:g}")
     panel.set(xlabel=r"$\lambda_R$", ylabel=r"$\lambda_B$")
     panel.legend(**ABOVE, borderpad=0.7, handletextpad=0.2, columnspacing=0.8)
     return figure

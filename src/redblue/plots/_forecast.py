@@ -67,8 +67,8 @@ def forecast(result: Forecast, axes: AxesLike = None) -> Figure:
     race.axhline(50, color=GREY, linewidth=0.5, linestyle=":")
     race.set_ylabel("B's two-way share (%)")
     chances = f"A wins {_chance(result.red_wins)}, B {_chance(result.blue_wins)}"
-    box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0}
-    race.text(0.01, 0.04, chances, transform=race.transAxes, bbox=box)
+    box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+    race.text(0.015, 0.1, chances, transform=race.transAxes, bbox=box)
 
     edge = min(np.abs(levels - _LEVELS[0]).argmin(), (len(levels) - 1) // 2)
     width = levels[-1 - edge] - levels[edge]
