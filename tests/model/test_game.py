@@ -53,7 +53,7 @@ def test_a_lambda_is_pickled_as_its_table():
         ({"red_payoff": np.sum}, ValueError, "one value for each point"),
         ({"red_payoff": lambda x: 1j * x}, TypeError, "real numbers"),
         ({"red_payoff": lambda x, t: x}, TypeError, "must be a function of x"),
-        ({"red_payoff": lambda x: np.random.default_rng(0).random(x.shape)}, ValueError, "rough"),
+        ({"red_payoff": lambda x: np.sin(1e9 * x)}, ValueError, "rough"),
     ],
 )
 def test_bad_fields(fields, error, words):

@@ -29,7 +29,8 @@ Sample = Callable[[Array, float], Array]
 
 _NO_POINTS = np.empty(0)
 _FORMULA_TOLERANCE = 1e-5  # a formula's pieces only guide the grid
-_TABLE_TOLERANCES = (1e-13, 1e-9, 1e-6)  # the later ones are for noisy callables
+_TABLE_TOLERANCE = 1e-13
+_MAX_NOISE = 1e-5
 _CALLABLE_PROBES = 8193
 # Irregular, so that a periodic function cannot vanish at all of them.
 _TIME_FRACTIONS = np.array([0.0, 0.07, 0.19, 0.37, 0.53, 0.71, 0.89, 1.0])
@@ -215,13 +216,10 @@ def _compile_callable(
     sample = _finite(adapter.name, adapter, variable, adapter.timed)
     probes = np.linspace(*domain, _CALLABLE_PROBES)
     if horizon is None or not adapter.timed:
-        for tolerance in _TABLE_TOLERANCES:
-            with contextlib.suppress(TooRough):
-                splitter = _along_x(sample, domain, np.zeros(1), tolerance)
-                edges = splitter.split(_NO_POINTS, probes)
-                table = Table.fit(sample, edges, None)
-                return _tabulated(table, splitter.breaks(edges), False, tolerance)
-        raise TooRough
+        tolerance = _table_tolerance(sample, domain, np.zeros(1))
+        splitter = _along_x(sample, domain, np.zeros(1), tolerance)
+        edges = splitter.split(_NO_POINTS, probes)
+        return _tabulated(Table.fit(sample, edges, None), splitter.breaks(edges), False, tolerance)
 
     times, probes = horizon * _TIME_FRACTIONS, probes[::4]
     if tabulate:
@@ -234,20 +232,32 @@ def _compile_callable(
     return Function(None, program, knots, knots, timed=True, moving_breaks=True)
 
 
+def _table_tolerance(sample: Sample, domain: tuple[float, float], times: Array) -> float:
+    """As tight as the callable's noise allows, such as that of single precision."""
+    noise = _along_x(sample, domain, times, _TABLE_TOLERANCE).noise()
+    if noise > _MAX_NOISE:
+        raise TooRough
+    return max(_TABLE_TOLERANCE, 20 * noise)
+
+
 def _tabulate_in_time(
     sample: Sample, domain: tuple[float, float], times: Array, probes: Array
 ) -> Function:
-    tolerance = _TABLE_TOLERANCES[0]
+    tolerance = _table_tolerance(sample, domain, times)
     splitter = _along_x(sample, domain, times, tolerance)
     edges = splitter.split(_NO_POINTS, probes, limit=64)
+    seen = [_along_x(sample, domain, t, tolerance).breaks(edges) for t in times[:, None]]
+    if (np.unique(np.concatenate(seen), return_counts=True)[1] == 1).sum() > 2:
+        raise TooRough  # breaks that stand at one time only are moving
     in_time = _along_t(sample, cell_nodes(edges)[4::8], times[-1], tolerance)
     time_edges = in_time.split(_NO_POINTS, np.linspace(0.0, times[-1], 1025), limit=64)
     table = Table.fit(sample, edges, time_edges)
     function = _tabulated(table, splitter.breaks(edges), True, tolerance)
     # Edges found at a few times need not serve at the others.
+    slack = max(1e-9, 10 * tolerance)
     x = np.setdiff1d(probes + (probes[1] - probes[0]) / np.pi, edges)[:-1]
     for t in cell_nodes(time_edges)[2::4]:
-        if not np.allclose(function.program(x, t), sample(x, t), rtol=1e-9, atol=1e-9):
+        if not np.allclose(function.program(x, t), sample(x, t), slack, slack):
             raise TooRough
     return function
 

@@ -16,7 +16,7 @@ from redblue._types import Array
 Sampler = Callable[[Array], Array]  # n points -> (n, components)
 
 DEGREE = 32
-MAX_PIECES = 1000
+MAX_PIECES = 2000
 RESOLUTION = 1e-12  # points closer than this, relative to the largest |x|, count as one
 
 _NODES = chebyshev.chebpts2(DEGREE + 1)
@@ -85,7 +85,18 @@ class Splitter:
         """The inner edges across which the function is not smooth."""
         inner, widths = edges[1:-1], np.diff(edges)
         reach = np.minimum(widths[:-1], widths[1:]) / 2
-        return inner[self._misfit(inner - reach, inner + 0.9 * reach) > 1] if inner.size else inner
+        reach = np.minimum(np.maximum(reach, 1e4 * self.gap), self._room(inner))
+        return inner[self._misfit(inner - reach, inner + 0.9 * reach) > 10] if inner.size else inner
+
+    def noise(self) -> float:
+        """The typical misfit on intervals so short that only noise can cause one."""
+        length = self.high - self.low
+        left = self.low + length * (np.arange(40) + 0.37) / 40
+        misfits = self._misfit(left, left + 1e-4 * length)
+        return float(np.quantile(misfits, 0.9)) * self.tolerance
+
+    def _room(self, x: Array) -> Array:
+        return np.minimum(x - self.low, self.high - x)
 
     def _distinct(self, points: list[float]) -> list[float]:
         kept = [self.low]
@@ -118,7 +129,7 @@ class Splitter:
             misfit = np.append(self._misfit(np.full(15, left), trials[1:-1]), math.inf)
             first = int((misfit > 1).argmax())
             good, bad = trials[first], trials[first + 1]
-            if misfit[first] < _ABRUPT and bad - good < (good - left) / 4:
+            if misfit[first] < _ABRUPT and 1e-4 * (good - left) < bad - good < (good - left) / 4:
                 break
         return min(max(self._snap(left, good, stop), left + self.gap), stop)
 
