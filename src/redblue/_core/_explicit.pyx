@@ -2,10 +2,10 @@
 
 from libc.math cimport ceil, llround
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from ._problem cimport Budget, Halt, Problem
-from ._stencil cimport Grid, advance_grid, start_grid, step_work
+from ._stencil cimport Grid, advance_grid, copy_field, start_grid, step_work
 from ._surface cimport Surface, append_record, grid_value, mirrored
 
 cdef double STABLE = 0.85  # of the longest stable step, dx² / sigma²
@@ -34,18 +34,18 @@ cdef void add_refined(const double* coarse, Py_ssize_t cells, double* fine) noex
 
 cdef void extrapolate(const Grid* grids, int field, double* scratch, double* out) noexcept nogil:
     """Remove the errors in dx² and dx⁴, by corrections interpolated to the finest grid."""
-    cdef const double* coarse = grids[0].values[field]
-    cdef const double* middle = grids[1].values[field]
-    cdef const double* fine = grids[2].values[field]
     cdef Py_ssize_t i, cells = grids[0].cells
-    cdef double* second = scratch + 2 * cells + 1
-    for i in range(2 * cells + 1):
-        scratch[i] = (fine[2 * i] - middle[i]) / 3
+    cdef double* middle = scratch
+    cdef double* coarse = scratch + 2 * cells + 1
+    copy_field(&grids[0], field, coarse)
+    copy_field(&grids[1], field, middle)
+    copy_field(&grids[2], field, out)
     for i in range(cells + 1):
-        second[i] = (4 * (fine[4 * i] - middle[2 * i]) - (middle[2 * i] - coarse[i])) / 45
-    add_refined(second, cells, scratch)
-    memcpy(out, fine, (4 * cells + 1) * sizeof(double))
-    add_refined(scratch, 2 * cells, out)
+        coarse[i] = (4 * (out[4 * i] - middle[2 * i]) - (middle[2 * i] - coarse[i])) * (1.0 / 45)
+    for i in range(2 * cells + 1):
+        middle[i] = (out[2 * i] - middle[i]) * (1.0 / 3)
+    add_refined(coarse, cells, middle)
+    add_refined(middle, 2 * cells, out)
 
 
 cdef inline double stable_step(const Problem* problem, Py_ssize_t cells) noexcept nogil:
@@ -119,8 +119,9 @@ cdef Halt fixed_explicit_run(
             halt = Halt.EXHAUSTED
             continue
         for field in range(2):
-            memcpy(record + field * (cells + 1), grid.values[field], (cells + 1) * sizeof(double))
+            copy_field(&grid, field, record + field * (cells + 1))
     for field in range(0 if halt else problem.fields):
-        at_start[field] = grid_value(grid.values[field], cells, start_position(problem, cells))
+        copy_field(&grid, field, grid.spare)
+        at_start[field] = grid_value(grid.spare, cells, start_position(problem, cells))
     free(grid.memory)
     return halt

@@ -1,3 +1,5 @@
+from libc.math cimport sqrt
+
 from ._platform cimport Flag
 from ._program cimport Code, Program
 from ._surface cimport Surface
@@ -79,7 +81,7 @@ cdef inline double margin(const Problem* problem) noexcept nogil:
 
 cdef inline double checked_spread(const Problem* problem) noexcept nogil:
     """How far noise has spread a point by t = 0.95 T, from when on the error is stated."""
-    return problem.sigma * (0.05 * problem.horizon) ** 0.5
+    return problem.sigma * sqrt(0.05 * problem.horizon)
 
 
 cdef inline double error_scale(double value, double spread) noexcept nogil:

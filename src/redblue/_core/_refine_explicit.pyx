@@ -1,6 +1,6 @@
 """Refining the explicit scheme until it meets a tolerance."""
 
-from libc.math cimport INFINITY, ceil, fabs, isfinite, log, rint, sqrt
+from libc.math cimport INFINITY, ceil, fabs, isfinite, log, pow, rint, sqrt
 
 from ._explicit cimport extrapolated_run, extrapolated_work
 from ._problem cimport (
@@ -58,6 +58,7 @@ cdef bint breaks_on_nodes(const Problem* problem, Py_ssize_t cells) noexcept nog
 cdef bint rates_are_smooth(const Problem* problem, double* briefest) noexcept nogil:
     """Also find the shortest time between two knots of a rate."""
     cdef const Term* rate
+    cdef const double* knots
     cdef bint smooth = True
     cdef int index, i
     briefest[0] = INFINITY
@@ -66,14 +67,15 @@ cdef bint rates_are_smooth(const Problem* problem, double* briefest) noexcept no
         if rate.code != NULL:
             smooth &= not rate.break_count and not rate.code.time_knot_count
             smooth &= not rate.moving_breaks
+            knots = rate.code.time_knots
             for i in range(1, rate.code.time_knot_count):
-                briefest[0] = min(briefest[0], rate.code.time_knots[i] - rate.code.time_knots[i - 1])
+                briefest[0] = min(briefest[0], knots[i] - knots[i - 1])
     return smooth
 
 
 cdef double implicit_work(const Problem* problem, double tolerance) noexcept nogil:
     """About what the implicit scheme spends on a smooth game."""
-    return (2e7 if problem.fields == FIELDS else 3e6) * (1e-6 / tolerance) ** 0.25
+    return (2e7 if problem.fields == FIELDS else 3e6) * pow(1e-6 / tolerance, 0.25)
 
 
 cdef double remaining_work(
@@ -84,8 +86,8 @@ cdef double remaining_work(
     cdef double missing = shortfall(verdict, tolerance)
     if not isfinite(missing):
         missing = (1e-5 if has_run else 5e-4) / tolerance
-    return extrapolated_work(problem, cells, times) * 6.0 ** max(
-        ceil(log(missing) / log(50.0)) - 1, 0 if has_run else 1
+    return extrapolated_work(problem, cells, times) * pow(
+        6.0, max(ceil(log(missing) / log(50.0)) - 1, 0 if has_run else 1)
     )
 
 
@@ -108,10 +110,11 @@ cdef Verdict refine_explicit(
     cdef Run coarse, fine = new_run(Layout.SMOOTH_GRID, problem)
     cdef double briefest, last_error
     cdef bint regular = rates_are_smooth(problem, &briefest) and not has_jumps
+    cdef double slack = min(max(pow(tolerance / 1e-6, 0.1), 1.0), 1.5) if regular else 1.0
     cdef Py_ssize_t cells = first_cells(
-        problem, min(widest_spacing(problem, budget), problem.sigma * sqrt(briefest))
+        problem, min(slack * widest_spacing(problem, budget), problem.sigma * sqrt(briefest))
     )
-    cdef int times = 20
+    cdef int times = <int> (20 / slack + 0.9)
     regular &= breaks_on_nodes(problem, cells)
     if only_if_cheap and (not regular or depends_on_time(problem)):
         return verdict
@@ -136,7 +139,7 @@ cdef Verdict refine_explicit(
         release_surface(&coarse.surface)
         if fine.halt >= Halt.NOT_FINITE or shortfall(&verdict, tolerance) <= 1:
             verdict.halt = fine.halt
-        elif at_rounding(problem, &verdict, tolerance) or (fine.halt and only_if_cheap):
+        elif at_rounding(problem, &verdict, tolerance):
             verdict.halt = Halt.STALLED
         cells, times = 2 * cells, times * 3 // 2
     hand_over(problem, &fine, best, &verdict)
