@@ -19,6 +19,7 @@ from .equilibrium._deviation import best_reply as best_reply
 from .equilibrium._deviation import expected_costs as expected_costs
 from .equilibrium._path_density import path_log_density as path_log_density
 from .equilibrium._paths import simulate as simulate
+from .equilibrium._player import Player as Player
 from .equilibrium._solution import Solution as Solution
 from .equilibrium._solve import solve as solve
 from .inference._bsts import fit_bsts as fit_bsts

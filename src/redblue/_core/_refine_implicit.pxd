@@ -5,6 +5,6 @@ from ._verdict cimport Verdict
 
 
 cdef Verdict refine_implicit(
-    const Problem* problem, Jumps* jumps, double exponent, double tolerance, double keep_from,
-    Surface* best, Budget* budget,
+    const Problem* problem, Jumps* jumps, double exponent, double tolerance, Surface* best,
+    Budget* budget,
 ) noexcept nogil

@@ -9,7 +9,7 @@ from libc.string cimport memset
 
 from ._implicit cimport March, march_to, release_march, start_march
 from ._mesh cimport Allowance, values_at
-from ._problem cimport Budget, Halt, Problem, checked_spread
+from ._problem cimport FIELDS, Budget, Halt, Problem, checked_spread
 from ._surface cimport Layout, Surface, release_surface
 from ._terminal cimport Jump, Jumps
 from ._verdict cimport (
@@ -66,7 +66,7 @@ cdef double contraction(const Ladder* ladder, int level) noexcept nogil:
     return min(pow(blur_at(ladder, level) / blur_at(ladder, level - 1), ladder.exponent), 0.98)
 
 
-cdef Halt run_level(const Ladder* ladder, int level, double keep_from, Run* run) noexcept nogil:
+cdef Halt run_level(const Ladder* ladder, int level, Run* run) noexcept nogil:
     cdef const Problem* problem = ladder.problem
     cdef Allowance allowance
     cdef March march
@@ -78,7 +78,9 @@ cdef Halt run_level(const Ladder* ladder, int level, double keep_from, Run* run)
     run.surface.exponent = ladder.exponent
     run.surface.blur = ladder.jumps.blur = blur_at(ladder, level)
     run.halt = start_march(&march, problem, ladder.jumps, allowance, ladder.budget)
-    march.surface, march.keep_from = &run.surface, keep_from
+    march.surface = &run.surface
+    if level < 0 or problem.fields == FIELDS:  # only the comparison will read it
+        march.keep_from = 0.04 * problem.horizon
     run.halt = run.halt or march_to(&march, problem.horizon)
     if run.halt:
         release_surface(&run.surface)
@@ -122,25 +124,23 @@ cdef bint settled(
     return verdict.halt != Halt.EXHAUSTED
 
 
-cdef Verdict climb(
-    const Ladder* ladder, double tolerance, double keep_from, Surface* best
-) noexcept nogil:
+cdef Verdict climb(const Ladder* ladder, double tolerance, Surface* best) noexcept nogil:
     cdef Verdict verdict = no_verdict(Method.IMPLICIT)
     cdef Run coarse, fine, finer
     cdef int level = 0
     cdef double before = ladder.budget.spent
-    if run_level(ladder, 0, keep_from, &fine) > Halt.BLEW_UP:
+    if run_level(ladder, 0, &fine) > Halt.BLEW_UP:
         verdict.halt = fine.halt
         return verdict
     # A run without its check is worth little, so the check always gets its turn.
     ladder.budget.limit = max(ladder.budget.limit, 2 * ladder.budget.spent - before)
-    if run_level(ladder, -1, 0.04 * ladder.problem.horizon, &coarse) >= Halt.NOT_FINITE:
+    if run_level(ladder, -1, &coarse) >= Halt.NOT_FINITE:
         verdict.halt = coarse.halt
     else:
         while not settled(ladder, level, &coarse, &fine, tolerance, &verdict):
             release_surface(&coarse.surface)
             level += 1
-            if run_level(ladder, level, keep_from, &finer) > Halt.BLEW_UP:
+            if run_level(ladder, level, &finer) > Halt.BLEW_UP:
                 verdict.halt = finer.halt
                 break
             coarse, fine = fine, finer
@@ -152,18 +152,18 @@ cdef Verdict climb(
 
 
 cdef Verdict refine_implicit(
-    const Problem* problem, Jumps* jumps, double exponent, double tolerance, double keep_from,
-    Surface* best, Budget* budget,
+    const Problem* problem, Jumps* jumps, double exponent, double tolerance, Surface* best,
+    Budget* budget,
 ) noexcept nogil:
     cdef Ladder ladder = new_ladder(problem, jumps, exponent, tolerance, budget)
     cdef Ladder humbler = new_ladder(problem, jumps, exponent, 1000 * tolerance, budget)
-    cdef Verdict verdict = climb(&ladder, tolerance, keep_from, best)
+    cdef Verdict verdict = climb(&ladder, tolerance, best)
     cdef Halt halt = verdict.halt
     if (
         Halt.BLEW_UP < halt < Halt.NOT_FINITE and not best.times.size
         and humbler.tolerance > 3 * ladder.tolerance
     ):  # less exact values are better than none
         budget.limit = budget.spent + budget.limit / 2
-        verdict = climb(&humbler, 1000 * tolerance, keep_from, best)
+        verdict = climb(&humbler, 1000 * tolerance, best)
         verdict.halt = verdict.halt or halt
     return verdict

@@ -18,7 +18,7 @@ from ._surface cimport Layout, StoredSurface, Surface, empty_surface, release_su
 from ._terminal cimport Jumps, find_jumps
 from ._verdict cimport Method, Run, Verdict, hand_over, new_run, no_verdict
 
-cdef double WORK_LIMIT = 1.5e9
+cdef double WORK_LIMIT = 7.5e8  # for each field
 
 # A row of results. The last seven are the summary.
 COLUMNS = (
@@ -52,38 +52,36 @@ cdef inline Term* term_slot(Problem* problem, int index) noexcept nogil:
     return &problem.payoff[index] if index < 2 else &problem.rate[index - 2]
 
 
-cdef Budget new_budget(double limit, const Flag* stop, void* raised) noexcept nogil:
-    return Budget(0.0, limit, 0.0, 0, stop, raised, 0.0, 0.0)
+cdef Budget new_budget(const Problem* problem, const Flag* stop, void* raised) noexcept nogil:
+    return Budget(0.0, WORK_LIMIT * problem.fields, 0.0, 0, stop, raised, 0.0, 0.0)
 
 
 cdef Verdict choose_and_refine(
     const Problem* problem, Jumps* jumps, double exponent, double tolerance, Method method,
-    double keep_from, Surface* best, Budget* budget,
+    Surface* best, Budget* budget,
 ) noexcept nogil:
     cdef Verdict verdict
     cdef bint has_jumps = False
     cdef int i
     for i in range(jumps.count):
         has_jumps |= jumps.items[i].rise[0] != 0 or jumps.items[i].rise[1] != 0
-    if method == Method.EXPLICIT and not stays_bounded(problem):
-        # An even grid cannot tell a blow-up from its own instability.
-        verdict = refine_implicit(problem, jumps, exponent, 1e-3, keep_from, best, budget)
+    if method != Method.IMPLICIT:
+        verdict = refine_explicit(problem, tolerance, has_jumps, True, best, budget)
+        if not verdict.halt or verdict.halt >= Halt.NOT_FINITE:
+            return verdict
+        release_surface(best)
+    if method != Method.EXPLICIT:
+        return refine_implicit(problem, jumps, exponent, tolerance, best, budget)
+    if not stays_bounded(problem):  # an even grid cannot tell a blow-up from its own instability
+        verdict = refine_implicit(problem, jumps, exponent, 1e-3, best, budget)
         release_surface(best)
         if verdict.halt == Halt.BLEW_UP or verdict.halt >= Halt.NOT_FINITE:
             return verdict
-    if method != Method.IMPLICIT:
-        verdict = refine_explicit(
-            problem, tolerance, has_jumps, method == Method.AUTO, best, budget
-        )
-        if method == Method.EXPLICIT or not verdict.halt or verdict.halt >= Halt.NOT_FINITE:
-            return verdict
-        release_surface(best)
-    return refine_implicit(problem, jumps, exponent, tolerance, keep_from, best, budget)
+    return refine_explicit(problem, tolerance, has_jumps, False, best, budget)
 
 
 cdef Verdict solve_to_tolerance(
-    const Problem* problem, double tolerance, Method method, double keep_from, Surface* best,
-    Budget* budget,
+    const Problem* problem, double tolerance, Method method, Surface* best, Budget* budget
 ) noexcept nogil:
     cdef Verdict probed = no_verdict(Method.IMPLICIT), verdict
     cdef Jumps jumps
@@ -102,7 +100,7 @@ cdef Verdict solve_to_tolerance(
             verdict.critical_horizon = 0.0
     else:
         verdict = choose_and_refine(
-            problem, &jumps, probed.exponent, tolerance, method, keep_from, best, budget
+            problem, &jumps, probed.exponent, tolerance, method, best, budget
         )
         verdict.exponent = probed.exponent
         if not verdict.critical_horizon > 0:
@@ -116,6 +114,7 @@ cdef Verdict solve_on_grid(
     Budget* budget,
 ) noexcept nogil:
     cdef Verdict verdict = no_verdict(method)
+    budget.limit = INFINITY
     cdef bint implicit = method == Method.IMPLICIT
     cdef Run run = new_run(Layout.ELEMENTS if implicit else Layout.CUBIC_GRID, problem)
     if implicit:
@@ -134,16 +133,17 @@ def solve_game(
     """Return a row of results, and the surface if one was finished.
 
     `terms` are the two payoffs, the drift and the two running costs. `numbers` are the two
-    lambdas, sigma, the horizon and the two ends. With a `start` the row has a summary. A
-    strategy is None for a player who optimises, a term, or a surface whose policy to follow.
+    lambdas, sigma, the horizon and the two ends. With a `start` the row has a summary, and
+    the surface may lack its earliest steps. A strategy is None for a player who optimises, a
+    term, or a surface whose policy to follow.
     """
     cdef double[6] values = numbers
     cdef double[17] row
-    cdef Problem problem = new_problem(values, numbers[4] if start is None else start,
-                                       start is not None)
+    cdef bint summary = start is not None
+    cdef Problem problem = new_problem(values, start if summary else numbers[4], summary)
     cdef StoredSurface stored = StoredSurface()
     cdef list raised = []
-    cdef Budget budget = new_budget(INFINITY if grid else WORK_LIMIT, NULL, <void*> raised)
+    cdef Budget budget = new_budget(&problem, NULL, <void*> raised)
     cdef Py_ssize_t cells = grid[0] if grid else 0
     cdef long steps = grid[1] if grid else 0
     cdef Verdict verdict
@@ -160,7 +160,7 @@ def solve_game(
         if cells:
             verdict = solve_on_grid(&problem, method, cells, steps, &stored.surface, &budget)
         else:
-            verdict = solve_to_tolerance(&problem, tolerance, method, 0, &stored.surface, &budget)
+            verdict = solve_to_tolerance(&problem, tolerance, method, &stored.surface, &budget)
     if raised:
         raise raised[0]
     write_row(&verdict, &budget, row)
@@ -173,7 +173,7 @@ cdef void solve_cell(
 ) noexcept nogil:
     cdef Problem problem = new_problem(numbers, start, True)
     cdef Surface surface = empty_surface(Layout.ELEMENTS, problem.low, problem.high)
-    cdef Budget budget = new_budget(3 * WORK_LIMIT, stop, NULL)
+    cdef Budget budget = new_budget(&problem, stop, NULL)
     cdef Verdict verdict = no_verdict(Method.AUTO)
     cdef int index
     for index in range(RATES):
@@ -181,9 +181,7 @@ cdef void solve_cell(
     if stop[0]:
         verdict.halt = Halt.INTERRUPTED
     else:
-        verdict = solve_to_tolerance(
-            &problem, tolerance, Method.AUTO, 0.04 * problem.horizon, &surface, &budget
-        )
+        verdict = solve_to_tolerance(&problem, tolerance, Method.AUTO, &surface, &budget)
     release_surface(&surface)
     write_row(&verdict, &budget, row)
 
