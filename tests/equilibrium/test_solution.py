@@ -204,7 +204,7 @@ def test_python_threads_get_the_same_bits():
 def test_ctrl_c_stops_minutes_of_work():
     threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
-        rb.solve(GAME, dx=2e-4, steps=3 * 10**7)
+        rb.solve(GAME, dx=5e-4, steps=10**7)
 
 
 def test_solving_imports_no_heavy_library():
