@@ -1,6 +1,5 @@
 """Sharing a sweep among the workers of a Dask cluster."""
 
-import contextlib
 import time
 from collections.abc import Callable
 from typing import Any
@@ -39,8 +38,6 @@ def solve_on_cluster(
 
     Dask runs a lost worker's tasks again. Workers may come and go, and need no shared disk.
     """
-    from distributed import wait
-
     running: set[Any] = set()
     solved, seconds = 0, 0.0
     try:
@@ -54,11 +51,8 @@ def solve_on_cluster(
                 deliver(invalid)
                 if len(batch.cells):
                     running.add(client.submit(_solve_batch, batch, threads, pure=False))
-            with contextlib.suppress(TimeoutError):
-                if running:
-                    wait(running, timeout=0.2, return_when="FIRST_COMPLETED")
+            done = _finished(running)
             deliver(_NO_CELLS)  # lets the store write on time
-            done = [future for future in running if future.done()]
             for chunks, cost in client.gather(done):
                 for chunk in chunks:
                     deliver(chunk)
@@ -68,6 +62,15 @@ def solve_on_cluster(
     finally:
         for future in running:
             future.release()
+
+
+def _finished(futures: set[Any]) -> list[Any]:
+    """Wait briefly for some. Dask's own `wait` needs the client to be the default one."""
+    for _ in range(20):
+        if (done := [future for future in futures if future.done()]) or not futures:
+            break
+        time.sleep(0.01)
+    return done
 
 
 def _solve_batch(batch: Batch, threads: int) -> tuple[list[Chunk], float]:

@@ -13,7 +13,8 @@ from redblue import _checks
 from redblue._progress import progress_bar
 from redblue.model._game import FUNCTIONS, NUMBERS, RATES, Game
 from redblue.sweeps._axes import FIELDS, Axis, listed, make_axis
-from redblue.sweeps._batch import Batch, Compiled
+from redblue.sweeps._batch import Batch
+from redblue.sweeps._compiled import Compiled
 from redblue.sweeps._results import Cells, Chunk, check_size
 
 _BYTES_PER_FUNCTION = 4000
@@ -149,7 +150,7 @@ class Plan:
         low, high = self._fields["domain"].values[domain].tolist()
         until = float(self._fields["horizon"].values[horizon])
         try:
-            self._functions.append(Compiled(axis.name, given, (low, high), until))
+            self._functions.append(Compiled.make(axis.name, given, (low, high), until, self.game))
         except Exception as error:  # a user's callable may raise anything
             ours = isinstance(error, ValueError | TypeError)
             reason = str(error) if ours else f"{axis.name} raised {error!r}"

@@ -1,0 +1,72 @@
+"""A game's compiled function, fit to be shared among cells and sent to workers."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from redblue._core._program import Operation, Program
+from redblue._types import Array, FunctionLike
+from redblue.model._callable import Adapter
+from redblue.model._function import Function
+from redblue.model._game import Game, compile_field
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """One of a game's functions. Another process rebuilds it to the bit."""
+
+    name: str
+    given: FunctionLike
+    domain: tuple[float, float]
+    horizon: float
+    function: Function
+
+    @classmethod
+    def make(
+        cls,
+        name: str,
+        given: FunctionLike,
+        domain: tuple[float, float],
+        horizon: float,
+        game: Game | None = None,
+    ) -> Self:
+        """Compile ``given``, unless ``game`` already has."""
+        function = None
+        if game is not None and getattr(game, name) is given and game.domain == domain:
+            function = game._functions[name]
+        if function is None or (function.timed and game is not None and game.horizon != horizon):
+            function = compile_field(name, given, domain, horizon)
+        if function.source is None:
+            return cls._calling_back(name, given, domain, horizon, _outline(function))
+        return cls(name, given, domain, horizon, function)
+
+    @classmethod
+    def _calling_back(
+        cls, name: str, given: Any, domain: tuple[float, float], horizon: float, outline: Any
+    ) -> Self:
+        """A program remembers its callback's failure, which would spoil every later cell."""
+        adapter = Adapter(name, given, ("x", "t"))
+
+        def sample(x: Array, t: float) -> Array:
+            try:
+                return adapter(x, t)
+            except Exception:  # the kernel flags the cell
+                return np.full(x.shape, np.nan)
+
+        knots = outline["knots"], outline["time_knots"]
+        program = Program([Operation.CALLBACK, 0], (), True, *knots, callback=sample)
+        return cls(name, given, domain, horizon, Function(program=program, **outline))
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+        setting = self.domain, self.horizon
+        if self.function.source is None:
+            return self._calling_back, (self.name, self.given, *setting, _outline(self.function))
+        return self.make, (self.name, self.function, *setting)  # a formula or a table
+
+
+def _outline(function: Function) -> dict[str, Any]:
+    names = [field.name for field in dataclasses.fields(function) if field.name != "program"]
+    return {name: getattr(function, name) for name in names}
