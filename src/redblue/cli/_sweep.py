@@ -1,7 +1,7 @@
 """``redblue sweep``."""
 
 import argparse
-import itertools
+import contextlib
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -97,21 +97,23 @@ def _check_request(fields: Mapping[str, Any], axes: Mapping[str, Any], plot: Pat
 
 
 def _base_game(fields: Mapping[str, Any]) -> Game:
-    """The fixed fields, on the first swept domain and horizon on which they make a game."""
+    """The game of the fixed fields."""
     fixed: dict[str, Any] = dict.fromkeys(PAYOFFS, 0.0)
-    settings = {}
-    for name, value in fields.items():
-        if not is_axis(value):
-            fixed[name] = value
-        elif name in ("domain", "horizon") and len(value):
-            settings[name] = value.values() if isinstance(value, dict) else value
-    errors = []
-    for values in itertools.product(*settings.values()):
-        try:
-            return Game(**fixed | dict(zip(settings, values, strict=True)))
-        except ValueError as error:
-            errors.append(error)
-    raise errors[0]
+    fixed |= {name: value for name, value in fields.items() if not is_axis(value)}
+    try:
+        return Game(**fixed)
+    except ValueError:  # its functions may hold only on the swept domains and horizons
+        if horizons := [horizon for horizon in _swept(fields, "horizon") if horizon > 0]:
+            fixed["horizon"] = min(horizons)
+        for setting in [{}, *({"domain": domain} for domain in _swept(fields, "domain"))]:
+            with contextlib.suppress(ValueError):
+                return Game(**fixed | setting)
+        raise
+
+
+def _swept(fields: Mapping[str, Any], name: str) -> Any:
+    values = fields.get(name)
+    return values.values() if isinstance(values, dict) else values if is_axis(values) else ()
 
 
 def _rehearse(output: Path) -> None:

@@ -55,14 +55,15 @@ def read_file(path: Path) -> dict[str, Any]:
 
 def _parse(content: bytes) -> dict[str, Any]:
     encoding, certain = detect_encoding(content, ())
-    text = re.sub(r"\r\n?", "\n", content.decode(encoding)).rstrip("\x1a")
+    text = re.sub(r"\r\n?", "\n", content.decode(encoding, "replace")).rstrip("\x1a")
     try:
         document = tomllib.loads(text)
     except RecursionError:
         raise ValueError("it is nested too deeply") from None
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"it is not valid TOML: {error}{_hint(text, str(error))}") from None
-    if not certain and not repr(document).isascii():  # comments may be in any code page
+    guessed = not certain or "\ufffd" in text
+    if guessed and not repr(document).isascii():  # comments may be in any code page
         raise ValueError("it has accents or symbols in an unknown encoding; save it as UTF-8")
     return document
 
@@ -74,6 +75,8 @@ def _hint(text: str, message: str) -> str:
         return '. Use straight quotes (")'
     if odd := re.search(r"[^\x00-\x7f]", line):
         return f". The line holds the character {odd[0]!r} (U+{ord(odd[0]):04X})"
+    if "=" not in line:
+        return ""
     if "\\" in line:
         return ". Put a Windows path in single quotes"
     return '. Formulas and ranges need quotes, as in "0:3:31", and decimals a point, as in 0.5'

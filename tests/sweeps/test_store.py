@@ -1,0 +1,221 @@
+import dataclasses
+import json
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import redblue as rb
+from redblue.sweeps import _batch, _store, _sweep
+from tests.sweeps.games import CHEAP, assert_same_bits, plane, start_python, wait_until
+
+AXES = plane(5, 4)
+# It holds still after each batch until told to go on, however fast the machine is.
+WRITER = """
+import sys
+import redblue as rb
+from redblue.sweeps import _store, _sweep
+from tests.sweeps.games import CHEAP, plane
+
+_sweep._CELLS_PER_THREAD, _store._PAUSES = 3, (0, 0)
+flush = _store.Store.flush
+
+def flush_and_wait(store):
+    import pathlib, time
+    flush(store)
+    while len(list(store.folder.glob("chunk*"))) > 1 and pathlib.Path(sys.argv[2]).exists():
+        time.sleep(0.01)
+
+_store.Store.flush = flush_and_wait
+rb.sweep(CHEAP, threads=1, store=sys.argv[1], **plane(5, 4))
+"""
+
+
+@pytest.fixture(scope="module")
+def unbroken():
+    return rb.sweep(CHEAP, **AXES)
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    """Small chunks, and a list of the cells that reach the kernel."""
+    monkeypatch.setattr(_sweep, "_CELLS_PER_THREAD", 2)
+    monkeypatch.setattr(_store, "_PAUSES", (0, 0))
+    solve, cells = _batch.Batch.solve, []
+
+    def counted(batch, *arguments):
+        cells.extend(batch.cells)
+        solve(batch, *arguments)
+
+    monkeypatch.setattr(_batch.Batch, "solve", counted)
+    return cells
+
+
+def chunks(folder):
+    return sorted(folder.glob("chunk-*"))
+
+
+def test_a_killed_sweep_resumes_to_the_same_bits(tmp_path, unbroken, solved):
+    store, hold = tmp_path / "store", tmp_path / "hold"
+    hold.touch()
+    with start_python("-c", WRITER, store, hold) as writer:
+        try:
+            wait_until(lambda: len(chunks(store)) > 1 or writer.poll() is not None)
+            live = rb.load(store)
+        finally:
+            writer.kill()
+    pending = live.status == "pending"
+    assert 0 < pending.sum() < pending.size
+    assert live.value_red.equals(unbroken.value_red.where(~pending))
+    (store / ".0123.partial").write_bytes(b"a write that the kill cut short")
+    assert_same_bits(rb.sweep(CHEAP, store=store, **AXES), unbroken)
+    assert sorted(solved) == np.flatnonzero(pending).tolist()
+
+
+def test_two_processes_write_one_store(tmp_path, unbroken, solved):
+    store, hold = tmp_path / "store", tmp_path / "hold"
+    hold.touch()
+    with start_python("-c", WRITER, store, hold) as writer:
+        try:
+            wait_until(lambda: len(chunks(store)) > 1 or writer.poll() is not None)
+        finally:
+            hold.unlink()
+        assert_same_bits(rb.sweep(CHEAP, store=store, **AXES), unbroken)
+        assert writer.wait(120) == 0, writer.stderr.read()
+    assert_same_bits(rb.load(store), unbroken)
+
+
+@pytest.mark.filterwarnings("error::redblue.DataWarning")
+def test_racing_writers_and_a_reader(tmp_path, unbroken, solved):
+    with ThreadPoolExecutor(3) as pool:
+        writers = [pool.submit(rb.sweep, CHEAP, threads=1, store=tmp_path, **AXES) for _ in "abc"]
+        wait_until(lambda: chunks(tmp_path) or all(writer.done() for writer in writers))
+        while not all(writer.done() for writer in writers):
+            live = rb.load(tmp_path)
+            assert live.value_red.equals(unbroken.value_red.where(live.status != "pending"))
+    for result in (*(writer.result() for writer in writers), rb.load(tmp_path)):
+        assert_same_bits(result, unbroken)
+
+
+def test_of_two_different_sweeps_only_one_claims_a_new_folder(tmp_path, monkeypatch):
+    create = _store._create
+
+    def after_a_rival(path, text):
+        monkeypatch.setattr(_store, "_create", create)
+        rb.sweep(CHEAP, store=tmp_path, sigma=[2])
+        create(path, text)
+
+    monkeypatch.setattr(_store, "_create", after_a_rival)
+    with pytest.raises(ValueError, match="other inputs"):
+        rb.sweep(CHEAP, store=tmp_path, sigma=[1])
+    assert rb.load(tmp_path).sigma == 2
+
+
+def flip_a_bit(content):
+    return content[:400] + bytes([content[400] ^ 1]) + content[401:]
+
+
+@pytest.mark.parametrize("damage", [flip_a_bit, lambda content: content[:100], lambda _: b""])
+def test_only_a_damaged_chunk_is_solved_again(damage, tmp_path, unbroken, solved):
+    rb.sweep(CHEAP, threads=1, store=tmp_path, **AXES)
+    chunk = chunks(tmp_path)[0]
+    with np.load(chunk) as arrays:
+        lost = arrays["cells"].tolist()
+    chunk.write_bytes(damage(chunk.read_bytes()))
+    with pytest.warns(rb.DataWarning, match="1 damaged chunk"):
+        assert np.flatnonzero(rb.load(tmp_path).status == "pending").tolist() == lost
+    solved.clear()
+    with pytest.warns(rb.DataWarning, match="solved again"):
+        assert_same_bits(rb.sweep(CHEAP, store=tmp_path, **AXES), unbroken)
+    assert sorted(solved) == lost
+    assert_same_bits(rb.load(tmp_path), unbroken)
+
+
+@pytest.mark.parametrize("damage", [flip_a_bit, lambda content: content[:100], lambda _: b"[]"])
+def test_a_damaged_manifest_is_mended_by_its_own_sweep_alone(damage, tmp_path, unbroken, solved):
+    rb.sweep(CHEAP, store=tmp_path, **AXES)
+    manifest = tmp_path / "sweep.json"
+    manifest.write_bytes(damage(manifest.read_bytes()))
+    with pytest.raises(ValueError, match="damaged"):
+        rb.load(tmp_path)
+    with pytest.raises(ValueError, match="not empty"):
+        rb.sweep(CHEAP, store=tmp_path, sigma=[1])
+    solved.clear()
+    rb.sweep(CHEAP, store=tmp_path, **AXES)
+    assert not solved
+    assert_same_bits(rb.load(tmp_path), unbroken)
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"tol": 1e-3}, "tol"),
+        ({"x0": 0.1}, "x0"),
+        ({"lambda_red": [0, 1.0000001]}, "the axis lambda_red"),
+        ({"sigma": [1]}, "the axis sigma"),
+        ({"game": dataclasses.replace(CHEAP, horizon=0.9)}, "horizon"),
+        ({"blue_payoff": [lambda x: x / 8]}, "the axis blue_payoff"),
+    ],
+)
+def test_a_store_of_other_inputs_is_refused_and_untouched(change, named, tmp_path, solved):
+    call = {"game": CHEAP, "lambda_red": [0, 1], "blue_payoff": [lambda x: x / 9]}
+    rb.sweep(store=tmp_path, **call)
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    with pytest.raises(ValueError, match=f"other inputs .they differ in {named}."):
+        rb.sweep(store=tmp_path, **call | change)
+    rb.sweep(store=tmp_path, **call | {"blue_payoff": [lambda y: y / 9]})
+    assert len(solved) == 2
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+@pytest.mark.usefixtures("no_time_tables")
+def test_a_callable_without_a_table_is_known_by_its_values(tmp_path):
+    def call(speed):
+        game = dataclasses.replace(CHEAP, drift=lambda x, t: (x - speed * t) / 10)
+        return rb.sweep(game, tol=1e-2, store=tmp_path, lambda_red=[0])
+
+    assert_same_bits(call(1), call(1))
+    with pytest.raises(ValueError, match="what a callable returns"):
+        call(1.01)
+
+
+@pytest.mark.filterwarnings("ignore::redblue.ConvergenceWarning")
+def test_invalid_cells_and_text_labels_come_back(tmp_path):
+    axes = {"sigma": [np.nan, -1, 1], "drift": {"é": 0, "pull": "-x/9"}, "domain": [(-2, 2)]}
+    assert_same_bits(rb.sweep(CHEAP, store=tmp_path / "a/b", **axes), rb.load(tmp_path / "a/b"))
+
+
+def test_foreign_places_and_newer_formats_are_refused(tmp_path):
+    (tmp_path / "thesis.tex").write_text("mine")
+    with pytest.raises(ValueError, match="not empty"):
+        rb.sweep(CHEAP, store=tmp_path, sigma=[1])
+    with pytest.raises(ValueError, match="is a file"):
+        rb.sweep(CHEAP, store=tmp_path / "thesis.tex", sigma=[1])
+    with pytest.raises(ValueError, match="not a sweep's store"):
+        rb.load(tmp_path)
+    (tmp_path / "sweep.json").write_text(json.dumps({"format_version": 2}))
+    with pytest.raises(ValueError, match="format version 2"):
+        rb.sweep(CHEAP, store=tmp_path, sigma=[1])
+
+
+def test_a_file_system_without_links(tmp_path, monkeypatch, unbroken):
+    def refuse(*_):
+        raise PermissionError
+
+    monkeypatch.setattr(os, "link", refuse)
+    rb.sweep(CHEAP, store=tmp_path, **AXES)
+    assert_same_bits(rb.load(tmp_path), unbroken)
+
+
+def test_a_full_disk_loses_no_finished_cell(tmp_path, monkeypatch, unbroken):
+    def full(_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(_store, "_encode", full)
+    with pytest.raises(OSError, match="No space") as caught:
+        rb.sweep(CHEAP, store=tmp_path, **AXES)
+    partial = caught.value.partial
+    assert partial.value_red.count() > 0
+    assert partial.value_red.equals(unbroken.value_red.where(partial.status != "pending"))
+    assert ".partial" in caught.value.__notes__[0]
