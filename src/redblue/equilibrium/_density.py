@@ -61,14 +61,15 @@ def _refine(play: Play, times: Array, levels: Array, tol: float) -> tuple[_Run, 
     """Tighten the runs until two agree. Returns the last, and how far it is from the one before."""
     best, error, quantile_error = None, math.inf, math.inf
     for index, fraction in enumerate(_RUNS):
+        allowed = min(tol, 1e-3) * fraction
         try:
-            run = _run(play, times, levels, min(tol, 1e-3) * fraction, index)
+            run = _run(play, times, levels, allowed, index)
         except TooMuchWork:
             break
         before = error
         if best is not None:
             *moments, quantile_error = map(_distance, run.statistics, best.statistics)
-            error = max(moments)
+            error = max(*moments, allowed)  # two runs can agree by luck
         best = run
         if error <= tol or error > before / 2:
             break

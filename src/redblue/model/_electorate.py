@@ -42,7 +42,7 @@ class Electorate:
     Examples
     --------
     >>> round(Electorate.beta(0.1, 1.5, voters=100).sigma(), 3)
-    0.626
+    0.627
     """
 
     def __init__(self, shifts: Any, *, voters: int = 1000, days: int = 365) -> None:

@@ -163,4 +163,4 @@ def _finish(panel: Axes, label: str, t: xr.DataArray) -> None:
     panel.axhline(0.0, color="0.6", linewidth=0.6, zorder=1.5)
     if t.size > 1:
         panel.set_xlim(t[0], t[-1])
-    panel.legend(loc="upper left", ncols=2)
+    panel.legend(loc="best", ncols=2)

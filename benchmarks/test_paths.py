@@ -1,0 +1,79 @@
+"""Paths against a Numba loop with a NumPy Generator, and the time that a density takes."""
+
+import numba
+import numpy as np
+import pytest
+
+import redblue as rb
+from benchmarks.conftest import best_time
+
+GAME = rb.Game("tanh(x)", "x**2/2*heaviside(-x)", lambda_red=2, lambda_blue=2)
+STEPS, NODES = 1000, 241
+TOL = 4e-6  # makes simulate take about STEPS steps
+
+
+@numba.njit(fastmath=True)
+def numba_paths(rng, controls, sigma, paths, every):
+    """Euler's method on a ready table [step, node, player], with all paths a step at a time."""
+    steps, cells = controls.shape[0] - 1, controls.shape[1] - 1
+    dt, states = 1 / steps, np.zeros(paths)
+    spread, density = sigma * np.sqrt(dt), cells / 6
+    records = np.empty((3, steps // every + 1, paths))
+    for step in range(steps + 1):
+        row, kept, slot = controls[step], step % every == 0, step // every
+        for path in range(paths):
+            x = states[path]
+            position = (x + 3) * density
+            cell = min(int(position), cells - 1)
+            part = position - cell
+            red = row[cell, 0] + part * (row[cell + 1, 0] - row[cell, 0])
+            blue = row[cell, 1] + part * (row[cell + 1, 1] - row[cell, 1])
+            if kept:
+                records[0, slot, path], records[1, slot, path] = x, red
+                records[2, slot, path] = blue
+            x += (red + blue) * dt + spread * rng.standard_normal()
+            states[path] = 6 - x if x > 3 else -6 - x if x < -3 else x
+    return records
+
+
+@pytest.fixture(scope="module")
+def solution():
+    return rb.solve(GAME)
+
+
+@pytest.mark.parametrize(
+    ("paths", "recorded", "target"), [(50_000, 10, 3), (50_000, 100, 3), (10_000, 1000, None)]
+)
+def test_a_path_step(benchmark, report, solution, paths, recorded, target):
+    """With every step recorded, both sides spend much of their time on fresh pages of memory."""
+    x, t = np.linspace(-3, 3, NODES), np.linspace(0, 1, STEPS + 1)[:, None]
+    controls = np.stack([solution.red.control(x, t), solution.blue.control(x, t)], axis=-1)
+
+    def peer():
+        rng = np.random.default_rng(1)
+        return numba_paths(rng, controls, GAME.sigma, paths, STEPS // recorded)
+
+    def ours():
+        tol = 1e-3 if recorded == STEPS else TOL
+        return rb.simulate(solution, paths, steps=recorded, tol=tol, seed=1, threads=1)
+
+    result = benchmark.pedantic(ours, rounds=5, warmup_rounds=1)
+    final = result.state[:, -1]
+    assert final.mean() == pytest.approx(peer()[0, -1].mean(), abs=6 * final.std() / paths**0.5)
+    each = benchmark.stats["min"] / (paths * result.steps_taken)
+    label = f"simulate, {recorded} of {STEPS} steps recorded"
+    report(f"{label}: ns a path step", 1e9 * each)
+    report(f"{label}: times Numba", best_time(peer, 5) / (paths * STEPS) / each, at_least=target)
+
+
+def test_two_threads(benchmark, report, solution):
+    def run(threads):
+        return rb.simulate(solution, 200_000, steps=1, tol=TOL, seed=1, threads=threads)
+
+    benchmark.pedantic(run, (2,), rounds=3)
+    report("simulate: two threads over one", best_time(lambda: run(1), 3) / benchmark.stats["min"])
+
+
+def test_density(benchmark, report, solution):
+    benchmark.pedantic(solution.density, rounds=5, warmup_rounds=1)
+    report("density of a smooth game at 101 times: seconds", benchmark.stats["min"], at_most=1)
