@@ -127,8 +127,8 @@ axes = {"lambda_red": np.linspace(0, 3, rows), "lambda_blue": np.linspace(0, 3, 
 rb.sweep(game, sigma=[1])
 start = time.process_time()
 assert (rb.sweep(game, tol=1e-2, **axes).status == "converged").all()
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(time.process_time() - start, peak)
+unit = 1 if sys.platform == "darwin" else 1024
+print(time.process_time() - start, unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 
 
