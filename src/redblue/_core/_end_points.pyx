@@ -40,7 +40,8 @@ cdef struct Cell:
 
 # A stretch of d, from its heavier end, on which the proposal is exp(-rate * fraction).
 cdef struct Segment:
-    double start, width, excess, rate, lost, mass
+    double start, width, excess, rate
+    double per_mass, per_rate  # these turn mass into a fall of the density, and its log into d
 
 cdef struct Problem:
     const Code* payoff
@@ -134,9 +135,9 @@ cdef inline void cut_segments(const Problem* problem, Point* point) noexcept nog
 
 
 cdef inline double weigh_segments(Point* point) noexcept nogil:
-    """Fill in the proposal's masses and their running total, and return its mean d."""
+    """Fill in the running total of the proposal's mass, and return its mean d."""
     cdef double[2 * LANES] powers
-    cdef double rate, fraction, total = 0.0, moment = 0.0
+    cdef double rate, per_rate, lost, height, mass, fraction, total = 0.0, moment = 0.0
     cdef Segment* segments = point.segments
     cdef Py_ssize_t i, size, done = 0
     while done < point.count:
@@ -147,15 +148,18 @@ cdef inline double weigh_segments(Point* point) noexcept nogil:
         for i in range(2 * LANES):
             powers[i] = exp(-powers[i])
         for i in range(size):
-            rate, segments[i].lost = segments[i].rate, 1.0 - powers[i]
-            segments[i].mass = fabs(segments[i].width) * powers[LANES + i] * segments[i].lost / rate
+            rate, lost = segments[i].rate, 1.0 - powers[i]
+            per_rate = 1.0 / rate
+            height = fabs(segments[i].width) * per_rate * powers[LANES + i]
+            mass = height * lost
+            segments[i].per_mass, segments[i].per_rate = 1.0 / height, segments[i].width * per_rate
             if rate < 0.01:
                 fraction = 0.5 - rate * (1.0 / 12 - rate * rate / 720)
             else:
-                fraction = 1.0 / rate - powers[i] / segments[i].lost
+                fraction = per_rate - powers[i] / lost
             point.cumulative[done + i] = total
-            total += segments[i].mass
-            moment += segments[i].mass * (segments[i].start + fraction * segments[i].width)
+            total += mass
+            moment += mass * (segments[i].start + fraction * segments[i].width)
         segments += size
         done += size
     point.cumulative[point.count] = total
@@ -215,17 +219,36 @@ cdef inline void integrate_point(
     out[4] = (first_error + fabs(first) * out[3]) / total
 
 
+cdef inline void locate(
+    const double* edges, Py_ssize_t count, const double* u, Py_ssize_t size, Py_ssize_t* found
+) noexcept nogil:
+    """The last of the sorted edges that is at most u. Among few, counting beats bisecting."""
+    cdef Py_ssize_t i, j, half
+    for i in range(size):
+        found[i] = 0
+    if count <= 40:
+        for j in range(1, count):
+            for i in range(size):
+                found[i] += 1 if edges[j] <= u[i] else 0
+        return
+    while count > 1:
+        half = count // 2
+        count -= half
+        for i in range(size):
+            found[i] += half * (edges[found[i] + half] <= u[i])
+
+
 cdef inline void sample_point(
     const Problem* problem, Point* point, uint64_t seed, uint64_t stream,
     Py_ssize_t start, Py_ssize_t end, double* out,
 ) noexcept nogil:
     """Draw end points `start` to `end` of the stream; `start` is even."""
-    cdef double[BLOCK] u, d, y, payoff, width, rate, excess
-    cdef int[BLOCK] found
+    cdef double[BLOCK] u, d, y, payoff, rate, excess
+    cdef Py_ssize_t[BLOCK] found
     cdef double[SUMS][LANES] sums
-    cdef double centre, total, fraction, e, c
+    cdef double centre, total, fall, e, c
     cdef const Segment* segment
-    cdef Py_ssize_t i, j, size, half, left
+    cdef Py_ssize_t i, j, size, half
     cut_segments(problem, point)
     centre = weigh_segments(point)
     total = point.cumulative[point.count]
@@ -243,22 +266,16 @@ cdef inline void sample_point(
             u[half + i] = d[i]
         for i in range(size):
             u[i] *= total
-            found[i] = 0
-        left = point.count
-        while left > 1:
-            half = left // 2
-            left -= half
-            for i in range(size):
-                found[i] += half * (point.cumulative[found[i] + half] <= u[i])
+        locate(point.cumulative, point.count, u, size, found)
         for i in range(size):
             segment = &point.segments[found[i]]
-            u[i] = (u[i] - point.cumulative[found[i]]) * segment.lost
-            d[i], width[i], y[i] = segment.start, segment.width, segment.mass
+            u[i] = 1.0 - (u[i] - point.cumulative[found[i]]) * segment.per_mass
+            d[i], y[i] = segment.start, segment.per_rate
             rate[i], excess[i] = segment.rate, segment.excess
         for i in range(size):
-            fraction = min(-log(max(1.0 - u[i] / y[i], 0.0)), rate[i])
-            excess[i] += fraction
-            d[i] += width[i] * fraction / rate[i]
+            fall = min(-log(max(u[i], 0.0)), rate[i])
+            excess[i] += fall
+            d[i] += y[i] * fall
             y[i] = mean + d[i]
         evaluate(problem.payoff, y, size, 0.0, payoff)
         for i in range(size):

@@ -242,6 +242,10 @@ cdef inline void combine(
     if a == NULL and b != NULL and (operation == Operation.ADD or operation == Operation.MULTIPLY):
         with_number(operation, b, left.number, count, out)
         return
+    if a == NULL and b != NULL and operation == Operation.SUBTRACT:
+        for i in range(count):
+            out[i] = left.number - b[i]
+        return
     if a == NULL:
         fill(left.number, count, repeated[0])
         a = repeated[0]

@@ -47,10 +47,11 @@ cdef struct Problem:
     Flag* stop
 
 cdef struct Block:
-    double[PATHS] y, middle, drift, cost, log_weight, place
+    double[PATHS] y, middle, drift, cost, log_weight
     double[PAIRS] first, noise, rejoining
-    Tilt[PATHS] tilt
-    int[PATHS] cell
+    double[PAIRS] place, apart  # a pair's centre within its cell, and half its gap, in cells
+    Tilt[PAIRS] tilt
+    int[PAIRS] cell
 
 cdef struct Padded:  # room to align a block with the cache lines
     Block block
@@ -69,23 +70,25 @@ cdef inline void draw(
 
 
 cdef inline void prepare(Block* b, int i, Step step) noexcept nogil:
-    """The drift of the last step serves to predict this one's midpoint."""
-    b.middle[i] = b.y[i] + 0.5 * (step.shift + step.duration * b.drift[i])
-    cdef double place = (b.y[i] - step.origin) * step.density
+    """Find a pair's cell, and predict the step's midpoints by the last step's drift."""
+    cdef int j = PAIRS + i
+    b.middle[i] = b.y[i] + 0.5 * step.shift + 0.5 * step.duration * b.drift[i]
+    b.middle[j] = b.y[j] + 0.5 * step.shift + 0.5 * step.duration * b.drift[j]
+    cdef double place = (0.5 * (b.y[i] + b.y[j]) - step.origin) * step.density
+    cdef double apart = 0.5 * step.density * (b.y[i] - b.y[j])
     place = place if place > 0.0 else 0.0  # also for NaN
     place = place if place < step.last else step.last
+    apart = apart if apart > -2.0 else -2.0
     b.cell[i] = <int> place
-    b.place[i] = place - b.cell[i]
-
-
-cdef inline double tilt_of(const Block* b, int i) noexcept nogil:
-    return b.tilt[i].value + b.tilt[i].rise * <float> b.place[i]
+    b.place[i], b.apart[i] = place - b.cell[i], apart if apart < 2.0 else 2.0
 
 
 cdef inline void advance(Block* b, int i, Step step, double charge) noexcept nogil:
     """Take both paths of a pair along the drift, and kick them."""
     cdef int j = PAIRS + i
-    cdef double noise = b.noise[i], tilt = tilt_of(b, i), other_tilt = tilt_of(b, j)
+    cdef double noise = b.noise[i], rise = b.tilt[i].rise
+    cdef double shared = b.tilt[i].value + rise * b.place[i]
+    cdef double tilt = shared + rise * b.apart[i], other_tilt = shared - rise * b.apart[i]
     cdef double common = step.shift + step.kick * noise
     cdef double y = b.y[i] + common + step.duration * b.drift[i] + step.kick * tilt
     cdef double other = b.y[j] + common + step.duration * b.drift[j] + step.kick * other_tilt
@@ -104,7 +107,7 @@ cdef inline void walk_block(
     cdef const Tilt* row
     cdef double charge, kick = problem.first_kick
     cdef Py_ssize_t n
-    cdef int i
+    cdef int i, group
     draw(problem, stream, 0, block, b.first)
     for i in range(PAIRS):
         b.y[i], b.y[PAIRS + i] = x + kick * (tilt + b.first[i]), x + kick * (tilt - b.first[i])
@@ -113,21 +116,22 @@ cdef inline void walk_block(
     evaluate(problem.drift, b.y, PATHS, following.time, b.drift)
     for i in range(PATHS):
         b.log_weight[i] -= 0.5 * tilt * tilt
+    for i in range(PAIRS):
         prepare(b, i, following)
     for n in range(problem.count):
         if problem.stop[0]:
             return
         step, following = following, problem.steps[min(n + 1, problem.count - 1)]
         row, charge = problem.tilts + <Py_ssize_t> step.offset, step.duration / problem.k
-        for i in range(PATHS):
-            b.tilt[i] = row[b.cell[i]]
+        for group in range(PAIRS // 8):  # in groups, which compilers unroll
+            for i in range(8):
+                b.tilt[8 * group + i] = row[b.cell[8 * group + i]]
         evaluate(problem.drift, b.middle, PATHS, step.time, b.drift)
         evaluate(problem.cost, b.middle, PATHS, step.time, b.cost)
         draw(problem, stream, n + 1, block, b.noise)
         for i in range(PAIRS):
             advance(b, i, step, charge)
             prepare(b, i, following)
-            prepare(b, PAIRS + i, following)
     evaluate(problem.payoff, b.y, PATHS, 0.0, b.cost)
     for i in range(PATHS):
         b.log_weight[i] -= b.cost[i] / problem.k

@@ -116,7 +116,8 @@ class Commitment:
 
     @classmethod
     def _from_json(cls, text: str, **others: Any) -> Self:
-        return cls(**{name: from_json(item) for name, item in json.loads(text).items()}, **others)
+        others.update((name, from_json(item)) for name, item in json.loads(text).items())
+        return cls(**others)
 
 
 def _checked_opponent(given: Any) -> Any:

@@ -57,10 +57,12 @@ class Curve:
     def __call__(self, x: Array, t: float = 0.0) -> Array:
         """The values at points where they have to be finite."""
         values = self.unchecked(x, t)
-        if not (finite := np.isfinite(values)).all():
-            self.refuse(float(x[~finite][np.abs(x[~finite]).argmin()]))
         if self.formula is None and x.size:
             self.extent = (min(self.extent[0], x.min()), max(self.extent[1], x.max()))
+        if np.abs(values).max(initial=0.0) <= _HUGE:
+            return values
+        if not (finite := np.isfinite(values)).all():
+            self.refuse(float(x[~finite][np.abs(x[~finite]).argmin()]))
         return np.clip(values, -_HUGE, _HUGE)
 
     def unchecked(self, x: Array, t: float = 0.0) -> Array:

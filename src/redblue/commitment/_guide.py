@@ -176,7 +176,10 @@ def _wanted_nodes(commitment: Commitment, clock: Clock, tube: Tube) -> Array:
 def _flow(commitment: Commitment, clock: Clock, n: int, y: Array) -> tuple[Array, Array]:
     """Where step n carries y, and its running cost on the way."""
     t, duration, shift = clock.times[n], clock.durations[n], clock.shifts[n]
-    limit = 1e6 * (1 + np.abs(y).max())  # a step that is too long for the drift must not overflow
-    middle = y + np.clip(shift + duration * commitment._drift(y, t), -limit, limit) / 2
-    end = y + np.clip(shift + duration * commitment._drift(middle, t), -limit, limit)
+
+    def move(place: Array) -> Array:  # bounded, since a step too long for the drift runs away
+        return np.fmin(np.fmax(shift + duration * commitment._drift(place, t), -1e12), 1e12)
+
+    middle = y + move(y) / 2
+    end = y + move(middle)
     return end, duration * commitment._cost(middle, t)

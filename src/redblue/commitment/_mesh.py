@@ -1,5 +1,6 @@
 """Cells on which the payoff is nearly linear, wherever an end point is likely to fall."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 from redblue._core import _end_points
 from redblue._types import Array
 from redblue.commitment._commitment import Commitment
-from redblue.commitment._curve import Curve
+from redblue.commitment._curve import Curve, Window
 from redblue.commitment._reach import reach
 from redblue.commitment._work import EPSILON, Indices, Points, neighbours
 
@@ -32,10 +33,15 @@ def meshes(
     spread = commitment.sigma * np.sqrt(points.tau.max())
     for group in neighbours(points.mean, 16 * max(spread, 1.0)):
         mean, tau = points.mean[group], points.tau[group]
-        window = reach([payoff], payoff.unchecked, (mean[0], mean[-1]), tau.max(), k)
+        window = _window(payoff, mean[0], mean[-1], tau.max(), k)
         edges, noise = payoff.pieces(window)
         cells = _refined(payoff, edges, mean, tau, k, tolerance * k)
         yield group, Mesh(cells, noise if noise > 1e-13 else 0.0)
+
+
+@functools.lru_cache(64)
+def _window(payoff: Curve, low: float, high: float, tau: float, k: float) -> Window:
+    return reach([payoff], payoff.unchecked, (low, high), tau, k)
 
 
 def _refined(

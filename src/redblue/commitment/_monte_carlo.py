@@ -31,6 +31,7 @@ def draw_end_points(
                 _end_points.sample,
                 *(program, mesh.cells, k, points.mean[group], tau, fineness[group] * spread),
                 *(seed, points.stream[group], edges),
+                brief=group.size * (paths + len(mesh.cells)) < 10**6,
             )
             program.raise_failure()
             cost, mass, centre = out[:, 0, :3].T

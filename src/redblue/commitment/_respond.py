@@ -1,6 +1,8 @@
 """The best reply to an announced strategy."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -94,7 +96,7 @@ def respond(
     method, result = solver.solve(method, points)
     result["value"] += constant
     _add_rounding(commitment, points, constant, result)
-    arrays = {name: result[name].reshape(x.shape).copy()[()] for name in ESTIMATES}
+    arrays: dict[str, Any] = {name: result[name].reshape(x.shape).copy()[()] for name in ESTIMATES}
     if method == "monte_carlo":
         arrays |= {
             "effective_paths": result["effective_paths"].reshape(x.shape).copy()[()],
@@ -114,7 +116,8 @@ def checked_points(x: ArrayLike, t: ArrayLike, horizon: float) -> tuple[Array, A
             f"x and t must broadcast together, but have shapes {x.shape} and {t.shape}; "
             "for every pair, pass x[:, None]"
         ) from None
-    _checks.fits_in_memory("this many points", 400.0 * np.prod(shape, dtype=float), "ask for fewer")
+    if (count := math.prod(shape)) > 10**5:
+        _checks.fits_in_memory(f"a response at {count:,} points", 400.0 * count, "ask for fewer")
     return np.broadcast_to(x, shape).copy(), np.broadcast_to(t, shape).copy()
 
 
@@ -195,7 +198,8 @@ class _Solver:
         return method
 
     def _before_horizon(self, method: str, points: Points, free: bool) -> tuple[str, Answer]:
-        commitment, complaints = self.commitment, []
+        commitment = self.commitment
+        complaints: list[str] = []
         if method == "closed_form" and (step := step_of(commitment)):
             result = closed_form(commitment, points, step)
         elif method == "quadrature":

@@ -88,9 +88,10 @@ class Response(Stored):
         table = {}
         if "opponent_time" in dataset:
             table["opponent"] = (dataset["opponent_time"].values, dataset["opponent_value"].values)
+        fields: dict[str, Any] = {n: dataset[n].values[()] for n in _ARRAYS if n in dataset}
+        fields |= {name: int(dataset.attrs[name]) for name in _SETTINGS if name in dataset.attrs}
         return cls(
             Commitment._from_json(dataset.attrs["commitment"], **table),
             str(dataset.attrs["method"]),
-            **{name: dataset[name].values[()] for name in _ARRAYS if name in dataset},
-            **{name: int(dataset.attrs[name]) for name in _SETTINGS if name in dataset.attrs},
+            **fields,
         )

@@ -22,7 +22,7 @@ class Schedule:
         if isinstance(given, Observations):
             times, position = np.unique(given.times, return_inverse=True)
             means = np.bincount(position, given.values) / np.bincount(position)
-            self.rate = functools.partial(np.interp, xp=times, fp=means)
+            self.rate = lambda t: np.asarray(np.interp(t, times, means))
             self.edges, degree = np.union1d(np.clip(times, 0, horizon), [0, horizon]), 1
         else:
             self.function = compile_function(name, given, (0.0, horizon), variable="t")

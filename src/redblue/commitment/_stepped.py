@@ -14,10 +14,11 @@ from redblue.commitment._work import Answer, Points, Work, answer, batches, neig
 
 MAX_STEPS = 65_536
 MAX_CHOSEN_STEPS = 4096
+_FEWEST = 8  # with fewer steps, the bias does not follow its order
 _BIAS = 0.5  # the most that is accepted, in standard errors
 # A perfect tilt would leave only rare paths to make the variance, and a sample's would mislead.
 # So it is set off by this much, in standard deviations of the whole path and of the control.
-_DETUNING, _FIRST_DETUNING = 0.08, 0.15
+_DETUNING, _FIRST_DETUNING = 0.08, 0.3
 
 
 def step_paths(
@@ -64,7 +65,9 @@ class _Walker:
         if steps is not None:
             return self._checked(self.points, steps)[:2]
         result, bias = answer(len(self.points)), np.zeros(len(self.points))
-        steps = min(self.ratio * max(8, 2 ** math.ceil(math.log2(self.stable))), MAX_CHOSEN_STEPS)
+        steps = min(
+            self.ratio * max(_FEWEST, 2 ** math.ceil(math.log2(self.stable))), MAX_CHOSEN_STEPS
+        )
         pending = np.arange(len(self.points))
         while True:
             result[pending], bias[pending], bound = self._checked(self.points[pending], steps)
@@ -76,10 +79,12 @@ class _Walker:
 
     def _checked(self, points: Points, steps: int) -> tuple[Answer, Array, Array]:
         """An answer, its bias and a bound on that, both in standard errors."""
-        other = max(steps // self.ratio, self.stable, 2)
+        other = max(steps // self.ratio, self.stable, _FEWEST)
         if 4 * other > steps:
-            other = min(4 * steps, MAX_STEPS)
-        result, check = self._walk(points, steps), self._walk(points, other)
+            other = min(4 * max(steps, _FEWEST), MAX_STEPS)
+        result = self._walk(points, steps, self.pairs)
+        # A much coarser run's noise is divided by a large leverage, so half the paths will do.
+        check = self._walk(points, other, self.pairs // 2 + 1 if 8 * other <= steps else self.pairs)
         leverage = max(abs((steps / other) ** self.order - 1), 1e-9)
         biases, bounds = [], []
         with np.errstate(all="ignore"):
@@ -93,8 +98,8 @@ class _Walker:
                 result[f"{name}_error"] = np.hypot(error, bias)
         return result, np.max(biases, axis=0), np.max(bounds, axis=0)
 
-    def _walk(self, points: Points, steps: int) -> Answer:
-        commitment, pairs = self.commitment, self.pairs
+    def _walk(self, points: Points, steps: int, pairs: int) -> Answer:
+        commitment = self.commitment
         clock = Clock(commitment, self.t, steps, self.stops)
         guide = fit_guide(commitment, points.x, clock, self.tube)[0]
         sigma, k = commitment.sigma, commitment._k
@@ -148,4 +153,6 @@ def _tables(guide: Guide, sigma: float) -> tuple[Array, Array]:
     closing = clock.kicks[1:] / np.cumsum(clock.kicks[:0:-1])[::-1] / (2 * kicks)
     rows = (guide.tube.low[:-1], 1 / guide.spacing[:-1], sizes - 1, np.cumsum(sizes) - sizes)
     steps = np.column_stack([clock.times, clock.durations, clock.shifts, kicks, closing, *rows])
-    return steps, np.column_stack([tilts, np.diff(tilts, append=0.0)]).astype(np.float32)
+    rises = np.diff(tilts, append=0.0)
+    rises[np.cumsum(sizes) - 1] = 0.0
+    return steps, np.column_stack([tilts, rises]).astype(np.float32)

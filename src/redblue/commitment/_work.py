@@ -69,9 +69,15 @@ class Work(ExitStack):
         self.enter_context(self.team)
         return self
 
-    def run(self, kernel: Callable[..., Array], *args: Any, counts: bool = True) -> Array:
+    def run(
+        self, kernel: Callable[..., Array], *args: Any, counts: bool = True, brief: bool = False
+    ) -> Array:
+        """A ``brief`` kernel on one thread is over too soon to be worth handing to the team."""
         extras = (self.team.threads, self.team.stop, *([self.done] if counts else []))
-        result = self.team.run(kernel, *args, *extras, tick=self.show)
+        if brief and self.team.threads == 1:
+            result = kernel(*args, *extras)
+        else:
+            result = self.team.run(kernel, *args, *extras, tick=self.show)
         self.show()
         return result
 

@@ -4,6 +4,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import SymmetricalLogLocator
 
 from redblue import _checks
 from redblue._types import Array
@@ -63,5 +64,8 @@ def _tame(panel: Axes, controls: Array) -> None:
     """Keep a jump's last spike from flattening every other curve."""
     sizes = np.abs(controls[np.isfinite(controls)])
     if sizes.size > 20 and 0 < 8 * (usual := np.quantile(sizes, 0.95)) < sizes.max() > 1:
-        panel.set_yscale("symlog", linthresh=10.0 ** max(np.floor(np.log10(usual)), 0), linscale=2)
+        panel.set_yscale("asinh", linear_width=max(usual, 1) / 2)
+        decade = 10 ** np.ceil(np.log10(max(usual, 1) / 2))
+        panel.yaxis.set_major_locator(SymmetricalLogLocator(linthresh=decade, base=10))
+        panel.minorticks_off()
         panel.yaxis.set_major_formatter("{x:g}")
