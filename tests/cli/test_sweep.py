@@ -3,7 +3,6 @@ import json
 import signal
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import redblue as rb
@@ -91,10 +90,11 @@ def test_csv_has_every_digit_and_keeps_formulas_as_text(monkeypatch):
     command = ["sweep", *options, *GAME[2:], "--lambda-red", "0,1"]
     assert main([*command, "--output", "a.CSV"]) == main([*command, "--output", "a.nc"]) == 0
     with open("a.CSV", newline="") as file:
-        labels = [row["red_payoff"] for row in csv.DictReader(file)]
+        rows = list(csv.DictReader(file))
+    labels = [row["red_payoff"] for row in rows]
     assert labels[::2] == ["'-x**2/20", "'=SUM(A1)", "'1/2", "minimum(x, 9)/9", "-1"]
-    table = pd.read_csv("a.CSV", float_precision="round_trip")
-    np.testing.assert_array_equal(table.value_red, rb.load("a.nc").value_red.values.ravel())
+    values = [float(row["value_red"] or "nan") for row in rows]
+    np.testing.assert_array_equal(values, rb.load("a.nc").value_red.values.ravel())
 
 
 def test_ctrl_c_saves_beside_the_output(tmp_path, monkeypatch, capsys):
