@@ -12,19 +12,20 @@ from redblue.paper._study import Study
 from redblue.plots._style import GREY, LINES, panels
 
 _STRONG, _WEAK = 3.0, 1.0
-_SMOOTH = {"no jump": ("tanh(x)", DEFENSIVE)}
 _SHARP = {"Red's jump": ("step(x)", DEFENSIVE), "Blue's jumps": ("tanh(x)", "band(x, 1)")}
+_UNBLURRED = {"No jump": ("tanh(x)", DEFENSIVE), **_SHARP}
 _BLURRED = {
     "Red's jump blurred by 0.1": ("step(x, 0.1)", DEFENSIVE),
     "Blue's jumps blurred by 0.2": ("tanh(x)", "band(x, 1, 0.2)"),
 }
+_SPACINGS = [4 * DX, 2 * DX, DX, DX / 2]
+_STEPS = 128_000  # with the paper's ratio of steps to cells, the finest grid overflows
 _LATE = np.array([0.8, 0.9, 0.95, 0.98, 0.99])
 
 
 def _draw(study: Study) -> Figure:
     figure, flat = panels(None, 2, 3, size=(3.6, 3.0))
-    on_paper = _SMOOTH | _SHARP
-    solutions = [on_grid(game(*pair, _STRONG)) for pair in on_paper.values()]
+    solutions = [on_grid(game(*pair, _STRONG)) for pair in _UNBLURRED.values()]
     solutions += [converged(game(*pair, _STRONG)) for pair in _BLURRED.values()]
     t = 0.9975 * np.sin(np.linspace(0, np.pi / 2, study.pick(120, 12))) ** 2  # crowded at the ends
     for panel, solution in zip(flat[:3] + flat[4:], solutions, strict=True):
@@ -33,23 +34,22 @@ def _draw(study: Study) -> Figure:
         panel.set_xlim(0, 1)
         panel.legend().remove()
     flat[0].legend(loc="center", bbox_to_anchor=(0.5, 0.3), ncols=2)
-    _draw_refinement(flat[3], study)
-    titles = [f"{name}, {GRID}" for name in on_paper]
+    _draw_refinement(flat[3])
+    titles = [f"{name}, {GRID}" for name in _UNBLURRED]
     letter(flat, [*titles, "A to C on other grids", *(f"{name}, converged" for name in _BLURRED)])
     return figure
 
 
-def _draw_refinement(panel: Axes, study: Study) -> None:
-    refinements = np.array(study.pick([0.5, 1, 2, 4], [0.5, 1]))
-    for index, (name, pair) in enumerate((_SMOOTH | _SHARP).items()):
-        values = [on_grid(game(*pair, _STRONG), each).red.value(0.0) for each in refinements]
-        panel.loglog(DX / refinements, np.abs(values), marker="o", label=name, **nth(index))
+def _draw_refinement(panel: Axes) -> None:
+    for index, (name, pair) in enumerate(_UNBLURRED.items()):
+        values = [on_grid(game(*pair, _STRONG), dx, _STEPS).red.value(0.0) for dx in _SPACINGS]
+        panel.loglog(_SPACINGS, np.abs(values), marker="o", label=name, **nth(index))
     panel.axvline(DX, color=GREY, linewidth=0.5)
-    panel.set_xticks(DX / refinements, [f"{dx:g}" for dx in DX / refinements])
+    panel.set_xticks(_SPACINGS, [f"{dx:g}" for dx in _SPACINGS])
     panel.set_xticks([], minor=True)
     panel.invert_xaxis()
     panel.set(xlabel="grid spacing $dx$", ylabel="size of Red's value $|V_R(0, 0)|$")
-    panel.legend(loc="center right", bbox_to_anchor=(1, 0.35))
+    panel.legend(loc="upper left")
 
 
 def _sizes(solution: rb.Solution, t: np.ndarray) -> np.ndarray:

@@ -18,10 +18,10 @@ def _draw_path_integral(study: Study) -> Figure:
     problem, x = rb.Commitment("band(x, 1)", "t**2"), np.linspace(-2, 2, study.pick(500, 100))
     few = np.linspace(-2, 2, 50)
     figure, (values, controls, walks) = panels(None, 1, 3, size=(3.5, 3.3))
-    for index, (label, t) in enumerate(_TIMES.items()):
-        exact = rb.respond(problem, x, t)
+    for index, (label, time) in enumerate(_TIMES.items()):
+        exact = rb.respond(problem, x, time)
         sampled = rb.respond(
-            problem, few, t, method="monte_carlo", seed=study.seed, threads=study.threads
+            problem, few, time, method="monte_carlo", seed=study.seed, threads=study.threads
         )
         for panel, name in ((values, "value"), (controls, "control")):
             dots = {"color": nth(index)["color"], "fillstyle": "none"}

@@ -24,7 +24,7 @@ _COSTS = {
     r"$c_R = -\Theta(-x)$": _RED_COST,
     r"$c_R = -\Theta(-x)$, $c_B = -\Theta(x)$": _RED_COST | {"blue_running_cost": "-heaviside(x)"},
 }
-_VARIANTS = {"": {}} | _DRIFTS | _COSTS
+_VARIANTS: dict[str, dict[str, str]] = {"": {}, **_DRIFTS, **_COSTS}
 _POINTS, _REFINEMENT, _MOST_STEEPENING = 601, 4, 1.5
 
 
@@ -41,10 +41,10 @@ def _draw(variants: list[str], study: Study) -> Figure:
     for panel, (side, variant) in zip(flat, cells, strict=True):
         player, plain = (getattr(_solution(study, name), side) for name in (variant, ""))
         panel.plot(x, player.value(x), linewidth=2, label="$t = 0$", **LINES[side])
-        panel.plot(x, plain.value(x), color="#888888", linewidth=0.8, label="$t = 0$, plain game")
+        panel.plot(x, plain.value(x), color="#888888", linewidth=0.8, label="plain game")
         panel.plot(x, player.value(x, 1), "k:", linewidth=1, label="$t = T$")
         panel.set(xlabel=STATE, ylabel=f"{side.title()}'s value $V_{side[0].upper()}$")
-    flat[0].legend(loc="upper left")
+    flat[0].legend(loc="lower right")
     flat[len(variants)].legend(loc="upper right")
     letter(flat, (variant for _, variant in cells))
     return figure
@@ -66,7 +66,7 @@ def _check(variants: list[str], study: Study) -> Finding:
     steepening = float((fine / coarse).max())
     return Finding(
         verdict(steepening < _MOST_STEEPENING),
-        f"All {len(solutions)} games converge. The steepest slope of a control is "
+        "Every game converges. The steepest slope of a control is "
         f"{fine.max():.3g}, and a spacing {_REFINEMENT} times finer changes a game's by a factor "
         f"of {steepening:.2f} at most.",
     )

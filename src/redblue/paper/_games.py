@@ -12,7 +12,7 @@ DX, STEPS = 0.025, 8000
 GRID = "paper's grid"
 
 
-def game(red: str, blue: str, coupling: float = 0.0, **fields: Any) -> rb.Game:
+def game(red: str, blue: str, coupling: float = 0.0, /, **fields: Any) -> rb.Game:
     """The game in which both players have the same lambda."""
     return rb.Game(red, blue, lambda_red=coupling, lambda_blue=coupling, **fields)
 
@@ -25,10 +25,10 @@ def statuses_expected() -> Iterator[None]:
         yield
 
 
-def on_grid(game: rb.Game, refinement: float = 1) -> rb.Solution:
-    """Solve on the paper's grid, or on one with ``refinement`` times as many cells."""
+def on_grid(game: rb.Game, dx: float = DX, steps: int = STEPS) -> rb.Solution:
+    """Solve on a fixed grid, by default the paper's."""
     with statuses_expected():
-        return rb.solve(game, dx=DX / refinement, steps=round(STEPS * refinement**2))
+        return rb.solve(game, dx=dx, steps=steps)
 
 
 def converged(game: rb.Game, tol: float = 1e-5) -> rb.Solution:

@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import AsinhNorm
 from matplotlib.figure import Figure
 
@@ -18,6 +19,8 @@ from redblue.paper._games import on_grid, statuses_expected
 from redblue.paper._study import Study, shared
 
 STATISTICS = ("mean_control_red", "mean_control_blue", "std_control_red", "std_control_blue")
+# Near the edge of existence, one game with a tall jump can take ten seconds at the finer one.
+TOL, ROUGH_TOL = 1e-3, 1e-2
 _AXES = ("lambda_red", "lambda_blue")
 _LEGEND = {
     "diverged": "no equilibrium (on the paper's grid: overflow)",
@@ -27,7 +30,7 @@ _OUTLYING = 8  # times the median, beyond which a linear colour scale would show
 
 
 @shared
-def lambda_sweep(study: Study, red: str, blue: str, fixed: bool) -> xr.Dataset:
+def lambda_sweep(study: Study, red: str, blue: str, fixed: bool, tol: float = TOL) -> xr.Dataset:
     """The statistics of play for both lambdas from 0 to 3. Only converged cells have numbers."""
     lambdas = np.linspace(0, 3, study.pick(13, 3))
     if fixed:
@@ -35,7 +38,7 @@ def lambda_sweep(study: Study, red: str, blue: str, fixed: bool) -> xr.Dataset:
     axes: dict[str, Any] = dict.fromkeys(_AXES, lambdas)
     with statuses_expected():
         result = rb.sweep(
-            rb.Game(red, blue), tol=study.pick(1e-3, 1e-2), threads=study.threads, **axes
+            rb.Game(red, blue), tol=study.pick(tol, ROUGH_TOL), threads=study.threads, **axes
         )
     return result[list(STATISTICS)].where(result.status == "converged").assign(status=result.status)
 
@@ -61,10 +64,13 @@ def _sweep_on_grid(red: str, blue: str, lambdas: np.ndarray) -> xr.Dataset:
 def draw_maps(rows: Sequence[Sequence[tuple[xr.Dataset, str, str]]]) -> Figure:
     """A heat map for each (sweep, statistic, title), with one legend for all."""
     figure, flat = _lay_out(len(rows), len(rows[0]))
-    cells, marks = [cell for row in rows for cell in row], {}
+    cells = [cell for row in rows for cell in row]
+    marks: dict[str, Any] = {}
     for panel, (sweep, name, _) in zip(flat, cells, strict=True):
         rb.plots.heat_map(sweep, name, axes=panel, **_scale(sweep[name].values))
         panel.set(xticks=range(4), yticks=range(4))
+        if isinstance((mesh := panel.collections[0]).norm, AsinhNorm) and mesh.colorbar:
+            _number(mesh.colorbar, mesh.norm)
         if legend := panel.get_legend():
             labels = [_LEGEND.get(text.get_text(), text.get_text()) for text in legend.texts]
             marks |= dict(zip(labels, legend.legend_handles, strict=True))
@@ -92,3 +98,11 @@ def _scale(values: np.ndarray) -> dict[str, Any]:
         return {"vmin": middle - 0.01, "vmax": middle + 0.01}
     usual = np.median(np.abs(finite))
     return {"norm": AsinhNorm(usual)} if np.abs(finite).max() > _OUTLYING * usual > 0 else {}
+
+
+def _number(bar: Colorbar, scale: AsinhNorm) -> None:
+    """Round numbers along the whole bar, where the default may give only one power of ten."""
+    ticks = sorted({float(f"{tick:.1g}") for tick in scale.inverse(np.linspace(0.05, 0.95, 6))})
+    ticks = [tick for tick in ticks if 0 <= scale(tick) <= 1]
+    bar.set_ticks(ticks, labels=[f"{tick:g}".replace("-", "−") for tick in ticks])
+    bar.minorticks_off()

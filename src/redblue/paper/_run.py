@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 
@@ -13,7 +14,7 @@ from redblue._storage import replacing
 from redblue.paper._exhibit import UNCHECKABLE, Claim, Exhibit, Finding
 from redblue.paper._study import Study, Unavailable
 
-_PRINT = {
+_PRINT: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.titley": 1.0,  # or each drawing measures every label to place the titles

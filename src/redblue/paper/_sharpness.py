@@ -63,8 +63,8 @@ def _draw_best(study: Study) -> Figure:
     tails.set(xlabel=STATE, ylabel="size of the control $|u|$")
     tails.legend(loc="lower center")
 
-    t = np.linspace(_FIRST, _LAST, 100)
-    law.semilogy(t, rb.best_sharpness(t), "k.-", markersize=3, linewidth=0.7)
+    times = np.linspace(_FIRST, _LAST, 100)
+    law.semilogy(times, rb.best_sharpness(times), "k.-", markersize=3, linewidth=0.7)
     law.set(xlabel=TIME, ylabel="best $a$", yticks=[1, 2, 5, 10, 20])
     law.yaxis.set_major_formatter("{x:g}")
     titles = "Exact (thick) and approximate (thin)", f"The tails at $t = {_LAST}$"
@@ -81,8 +81,8 @@ def _check_tails(study: Study) -> Finding:
     rising, (left, right) = np.all(np.diff(ratios) > 0), np.min(ratios, axis=0)[:, -1]
     return Finding(
         verdict(bool(rising and min(left, right) > 1)),
-        f"{_SPREADS[-1]:g} standard deviations out, the approximation is {left:,.0f} times the "
-        f"exact control on the left and {right:,.0f} times on the right.",
+        f"{_SPREADS[-1]:g} standard deviations out, the approximation is {left:.0e} times the "
+        f"exact control on the left and {right:.0e} times on the right.",
     )
 
 

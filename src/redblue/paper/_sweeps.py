@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from redblue.paper._exhibit import Claim, Exhibit, Finding, verdict
 from redblue.paper._games import DEFENSIVE, GRID
-from redblue.paper._maps import STATISTICS, draw_maps, lambda_sweep
+from redblue.paper._maps import ROUGH_TOL, STATISTICS, TOL, draw_maps, lambda_sweep
 from redblue.paper._study import Study
 from redblue.plots._style import LINES
 
@@ -29,9 +29,13 @@ def _draw_main(statistic: str, study: Study) -> Figure:
     ])  # fmt: skip
 
 
+def _tol(red: str, blue: str) -> float:
+    return ROUGH_TOL if red == _RED["step"] or blue == _BLUE["band"] else TOL
+
+
 def _draw_pair(red: str, blue: str, study: Study) -> Figure:
     figure = draw_maps([
-        [(lambda_sweep(study, red, blue, fixed), name, title) for name in STATISTICS]
+        [(lambda_sweep(study, red, blue, fixed, _tol(red, blue)), name, title) for name in STATISTICS]
         for fixed, title in _KINDS.items()
     ])  # fmt: skip
     figure.suptitle(f"Red: {red}      Blue: {blue}")
@@ -123,7 +127,8 @@ APPENDIX = [
         f"appendix-{red_name}-{blue_name}",
         f"Appendix: {red} against {blue}",
         f"The mean and the standard deviation of each control, on the {GRID} above and converged "
-        "below. Each panel has its own scale, which turns logarithmic where a few cells run away.",
+        f"below (tol = {_tol(red, blue):g}, and ten times that for these statistics). Each panel "
+        "has its own scale, which turns logarithmic where a few cells run away.",
         partial(_draw_pair, red, blue),
     )
     for red_name, red in _RED.items()
