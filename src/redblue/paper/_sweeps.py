@@ -34,8 +34,9 @@ def _tol(red: str, blue: str) -> float:
 
 
 def _draw_pair(red: str, blue: str, study: Study) -> Figure:
+    tol = _tol(red, blue)
     figure = draw_maps([
-        [(lambda_sweep(study, red, blue, fixed, _tol(red, blue)), name, title) for name in STATISTICS]
+        [(lambda_sweep(study, red, blue, fixed, tol), name, title) for name in STATISTICS]
         for fixed, title in _KINDS.items()
     ])  # fmt: skip
     figure.suptitle(f"Red: {red}      Blue: {blue}")
