@@ -41,10 +41,8 @@ def solution():
     return rb.solve(GAME)
 
 
-@pytest.mark.parametrize(
-    ("paths", "recorded", "target"), [(50_000, 10, 3), (50_000, 100, 3), (10_000, 1000, None)]
-)
-def test_a_path_step(benchmark, report, solution, paths, recorded, target):
+@pytest.mark.parametrize(("paths", "recorded"), [(50_000, 10), (50_000, 100), (10_000, 1000)])
+def test_a_path_step(benchmark, report, solution, paths, recorded):
     """With every step recorded, both sides spend much of their time on fresh pages of memory."""
     x, t = np.linspace(-3, 3, NODES), np.linspace(0, 1, STEPS + 1)[:, None]
     controls = np.stack([solution.red.control(x, t), solution.blue.control(x, t)], axis=-1)
@@ -63,7 +61,7 @@ def test_a_path_step(benchmark, report, solution, paths, recorded, target):
     each = benchmark.stats["min"] / (paths * result.steps_taken)
     label = f"simulate, {recorded} of {STEPS} steps recorded"
     report(f"{label}: ns a path step", 1e9 * each)
-    report(f"{label}: times Numba", best_time(peer, 5) / (paths * STEPS) / each, at_least=target)
+    report(f"{label}: times Numba", best_time(peer, 5) / (paths * STEPS) / each, at_least=3)
 
 
 def test_two_threads(benchmark, report, solution):

@@ -146,6 +146,13 @@ def test_the_work_limit_warns_or_raises(monkeypatch):
         solved().density(t=1)
 
 
+def test_an_unconverged_solution_passes_its_error_on():
+    with pytest.warns(rb.ConvergenceWarning):
+        solution = rb.solve(rb.Game("step(x)", BLUE, lambda_red=1.8, lambda_blue=1.8), tol=1e-4)
+    with pytest.warns(rb.ConvergenceWarning, match="density's estimated error"):
+        assert solution.density(t=0.5, tol=1e-5).error > solution.error
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -48,9 +48,9 @@ def density(
     _checks.fits_in_memory("this density", size, "ask for fewer times t or points x")
 
     run, error, quantile_error = _refine(play, times, levels, tol)
-    if error > SUMMARY_SLACK * tol:
-        warn(f"The density's estimated error is {error:.1e}, and tol is {tol:g}.")
     inherited = 0.0 if play.solution._grid else _CONTROL_LOSS * play.solution.error
+    if error + (inherited if play.solution.status == "unconverged" else 0.0) > SUMMARY_SLACK * tol:
+        warn(f"The density's estimated error is {error + inherited:.1e}, and tol is {tol:g}.")
     errors = {"error": error + inherited, "quantile_error": quantile_error + inherited}
     points = _default_points(play, run) if points is None else points
     dataset = _to_dataset(play, run, times, points, levels)

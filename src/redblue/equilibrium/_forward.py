@@ -101,7 +101,7 @@ class March:
         return float(np.abs(change).max())
 
     def _guide(self, tau: float) -> Guide:
-        solution, marks = self.play.solution, self.play.policy.edges(tau)
+        solution, marks = self.play.solution, self.play.edges(tau)
         if solution._grid and marks.size <= _MAX_ALIGNED:  # its controls kink at every node
             return Guide(self.pins, marks, 0)
         if solution.method == "explicit":

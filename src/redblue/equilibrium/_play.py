@@ -77,6 +77,14 @@ class Play:
         times = np.unique(np.concatenate([self.game._functions[name].time_knots for name in RATES]))
         return times[(times > self.t0) & (times < self.game.horizon)]
 
+    def edges(self, tau: float) -> Array:
+        """The points between which the controls are polynomials."""
+        return self._nodes if self.solution.method == "explicit" else self.policy.edges(tau)
+
+    @cached_property
+    def _nodes(self) -> Array:
+        return self.policy.edges(0.0)
+
     def controls(self, x: Array, t: float) -> Array:
         """Both controls, as [player, point]. On election day a jump itself does not count."""
         shape = (2, *x.shape)

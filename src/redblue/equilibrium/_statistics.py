@@ -50,7 +50,7 @@ def _smooth_pieces(play: Play, state: Distribution, t: float) -> Array:
     """Edges between which the density and all the quantities are smooth."""
     game = play.game
     if t < game.horizon or play.solution._grid:
-        others = [play.policy.edges(game.horizon - t)]
+        others = [play.edges(game.horizon - t)]
     else:
         others = [game._functions[name].knots for name in PAYOFFS]
     edges = np.unique(np.concatenate([state.edges, _SHARE_EDGES, *others]))

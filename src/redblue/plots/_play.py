@@ -162,5 +162,5 @@ def _finish(panel: Axes, label: str, t: xr.DataArray) -> None:
     panel.set(xlabel="time $t$", ylabel=label, ylim=panel.get_ylim())
     panel.axhline(0.0, color="0.6", linewidth=0.6, zorder=1.5)
     if t.size > 1:
-        panel.set_xlim(t[0], t[-1])
+        panel.set_xlim(t.values[0], t.values[-1])
     panel.legend(loc="best", ncols=2)
