@@ -55,8 +55,12 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def print_json(report: Mapping[str, Any]) -> None:
-    """Print strict JSON, in which a number that does not exist is null."""
-    print(json.dumps(_jsonable(report), indent=2, allow_nan=False, default=str))
+    print(as_json(report))
+
+
+def as_json(report: Mapping[str, Any]) -> str:
+    """Strict JSON, in which a number that does not exist is null."""
+    return json.dumps(_jsonable(report), indent=2, allow_nan=False, default=str)
 
 
 def _jsonable(value: Any) -> Any:

@@ -1,0 +1,1 @@
+"""What lies behind ``redblue analyze``: its inputs, its stages and its report."""

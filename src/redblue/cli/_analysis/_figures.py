@@ -1,0 +1,75 @@
+"""The report's figures, as images to put in the page."""
+
+import base64
+import io
+import json
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+
+from redblue import plots
+from redblue._progress import progress_bar
+from redblue.cli._analysis._folder import FIGURES, Folder
+from redblue.cli._analysis._stages import Stage
+
+DPI = 150
+LONGEST_NAME = 26  # that fits along a panel
+_SHARE = "B's two-way share (%)"
+_PLOTS: dict[str, list[Callable[[Any], Figure]]] = {
+    "bsts_paper": [plots.bsts, plots.traces],
+    "bsts_scaled": [plots.bsts, plots.traces],
+    "calibration": [plots.calibration, plots.loss_map],
+    "payoffs": [plots.payoff_posterior, plots.traces],
+    "forecast": [plots.forecast],
+}
+
+Image = dict[str, Any]
+
+
+def draw_all(stages: dict[str, Stage], b: str, folder: Folder) -> dict[str, Image]:
+    """The figures of each stage with a result, by ``stage.plot``.
+
+    Drawing would be most of a rerun, so a reused stage keeps its figures.
+    """
+    saved = json.loads((folder.path / FIGURES).read_bytes()) if folder.entry(FIGURES) else {}
+    wanted = [(n, plot) for n in _PLOTS for plot in _PLOTS[n] if stages[n].result is not None]
+    images = {}
+    # A user's style could ask for LaTeX, which would read names as code.
+    with plt.style.context("default"), progress_bar(len(wanted), "report", " figures") as bar:
+        for name, plot in wanted:
+            label, stage = f"{name}.{plot.__name__}", stages[name]
+            key = [stage.key, stage.finished, b]
+            if stage.status == "reused" and saved.get(label, {}).get("key") == key:
+                images[label] = saved[label]
+            else:
+                figure = plot(stage.result)
+                name_candidate(figure, b)
+                images[label] = _image(figure) | {"key": key}
+            bar.update()
+    folder.write(FIGURES, lambda path: path.write_text(json.dumps(images), encoding="ascii"))
+    return images
+
+
+def name_candidate(figure: Figure, name: str) -> None:
+    """Put B's name on the axis of shares, unless the font lacks its letters."""
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    if not all(font.get_char_index(ord(letter)) for letter in name):
+        return
+    if len(name) > LONGEST_NAME:
+        name = name[: LONGEST_NAME - 1] + "…"
+    for panel in figure.axes:
+        if panel.get_ylabel() == _SHARE:
+            panel.set_ylabel(f"{name}\ntwo-way share (%)", parse_math=False)
+
+
+def _image(figure: Figure) -> Image:
+    """A data URL, and a size in CSS pixels."""
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=DPI, metadata={"Software": None})
+    width, height = (round(100 * inches) for inches in figure.get_size_inches())
+    plt.close(figure)
+    source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+    return {"source": source, "width": width, "height": height}
