@@ -25,7 +25,7 @@ MAX_DEPTH = DEPTH
 # An entry of the stack. What does not depend on x is worked out once, as a number.
 cdef struct Operand:
     const double* values  # NULL for a number
-    double number
+    double number  # with values, a sign or power of two that the next pass over them applies
 
 
 cdef class Program:
@@ -118,8 +118,7 @@ cdef inline void run_block(
     cdef Operand* a
     cdef const double* constants
     cdef double* target
-    cdef int step, operation, i, top = -1
-    cdef bint varies
+    cdef int step, operation, top = -1
     for step in range(code.length):
         operation = code.instructions[2 * step]
         constants = code.constants + code.instructions[2 * step + 1]
@@ -127,36 +126,52 @@ cdef inline void run_block(
         a = &stack[top]
         target = out if step == code.length - 1 else pool + top * width
         if operation == Operation.X:
-            a.values = x
+            a.values, a.number = x, 1.0
         elif operation == Operation.CONSTANT or operation == Operation.T:
             a.values = NULL
             a.number = t if operation == Operation.T else constants[0]
         elif operation == Operation.TABLE:
             look_up(constants, x, count, t, pool + top * width)
-            a.values = pool + top * width
-        else:
-            varies = a.values != NULL or (operation >= <int> Operation.ADD and a[1].values != NULL)
+            a.values, a.number = pool + top * width, 1.0
+        elif a.values == NULL and (operation < <int> Operation.ADD or a[1].values == NULL):
             if operation >= <int> Operation.ADD:
-                combine(
-                    operation, a[0], a[1], count if varies else 1, target if varies else &a.number
-                )
+                combine(operation, a[0], a[1], 1, &a.number)
             else:
-                transform(
-                    operation, constants, a.values if varies else &a.number,
-                    count if varies else 1, target if varies else &a.number,
-                )
-            a.values = target if varies else NULL
-    if stack[0].values == NULL:
-        fill(stack[0].number, count, out)
-    elif stack[0].values != out:
-        for i in range(count):
-            out[i] = stack[0].values[i]
+                transform(operation, constants, &a.number, 1.0, 1, &a.number)
+        elif not rescale(operation, a):
+            if operation >= <int> Operation.ADD:
+                combine(operation, a[0], a[1], count, target)
+            else:
+                transform(operation, constants, a.values, a.number, count, target)
+            a.values, a.number = target, 1.0
+    if stack[0].values != out or stack[0].number != 1:
+        spell_out(stack[0], count, out)
 
 
-cdef inline void fill(double number, int count, double* out) noexcept nogil:
+cdef inline bint rescale(int operation, Operand* a) noexcept nogil:
+    """Do without a pass, if the operation only scales the values and cannot round them."""
+    cdef double size
+    if operation == Operation.NEGATE:
+        a.number = -a.number
+        return True
+    if operation != Operation.MULTIPLY and operation != Operation.DIVIDE:
+        return False
+    size = fabs(a[1].number)
+    if a[1].values != NULL or fabs(a.number) != 1 or not (size == 2 or size == 4 or size == 0.5):
+        return False
+    a.number *= a[1].number if operation == Operation.MULTIPLY else 1.0 / a[1].number
+    return True
+
+
+cdef inline const double* spell_out(Operand operand, int count, double* out) noexcept nogil:
     cdef int i
-    for i in range(count):
-        out[i] = number
+    if operand.values == NULL:
+        for i in range(count):
+            out[i] = operand.number
+    else:
+        for i in range(count):
+            out[i] = operand.number * operand.values[i]
+    return out
 
 
 cdef inline double indicator(bint holds, double a, double b) noexcept nogil:
@@ -169,46 +184,47 @@ cdef inline double sign(double a) noexcept nogil:
 
 
 cdef inline void transform(
-    int operation, const double* constants, const double* a, int count, double* out
+    int operation, const double* constants, const double* a, double scale, int count, double* out
 ) noexcept nogil:
     cdef int i
     if operation == Operation.NEGATE:
         for i in range(count):
-            out[i] = -a[i]
+            out[i] = -scale * a[i]
     elif operation == Operation.SQUARE:
         for i in range(count):
-            out[i] = a[i] * a[i]
+            out[i] = (scale * a[i]) * (scale * a[i])
     elif operation == Operation.ABS:
         for i in range(count):
-            out[i] = fabs(a[i])
+            out[i] = fabs(scale * a[i])
     elif operation == Operation.SQRT:
         for i in range(count):
-            out[i] = sqrt(a[i])
+            out[i] = sqrt(scale * a[i])
     elif operation == Operation.EXP:
         for i in range(count):
-            out[i] = exp(a[i])
+            out[i] = exp(scale * a[i])
     elif operation == Operation.LOG:
         for i in range(count):
-            out[i] = log(a[i])
+            out[i] = log(scale * a[i])
     elif operation == Operation.TANH:
         for i in range(count):
-            out[i] = tanh(a[i])
+            out[i] = tanh(scale * a[i])
     elif operation == Operation.ERF or operation == Operation.NORMAL_STEP:
         for i in range(count):
-            out[i] = erf(a[i] * (1.0 if operation == Operation.ERF else M_SQRT1_2))
+            out[i] = erf(scale * a[i] * (1.0 if operation == Operation.ERF else M_SQRT1_2))
     elif operation == Operation.LOGISTIC:
         for i in range(count):
-            out[i] = 1.0 / (1.0 + exp(-a[i]))
+            out[i] = 1.0 / (1.0 + exp(-scale * a[i]))
     elif operation == Operation.SIGN:
         for i in range(count):
-            out[i] = sign(a[i])
+            out[i] = sign(scale * a[i])
     elif operation == Operation.HEAVISIDE:
         for i in range(count):
-            out[i] = 0.5 + 0.5 * sign(a[i])
+            out[i] = 0.5 + 0.5 * sign(scale * a[i])
     elif operation == Operation.LEGENDRE:
+        a = spell_out(Operand(a, scale), count, out)
         legendre(constants + 1, <int> constants[0], a, count, out)
     else:
-        wave(operation == Operation.SIN, a, count, out)
+        wave(operation == Operation.SIN, spell_out(Operand(a, scale), count, out), count, out)
 
 
 cdef inline void wave(bint odd, const double* a, int count, double* out) noexcept nogil:
@@ -237,27 +253,20 @@ cdef inline void combine(
     cdef const double* a = left.values
     cdef const double* b = right.values
     cdef int i
-    if a != NULL and b == NULL and with_number(operation, a, right.number, count, out):
+    if operation == Operation.SUBTRACT:
+        operation, right.number = Operation.ADD, -right.number
+    if a != NULL and b == NULL and with_number(operation, left, right.number, count, out):
         return
     if a == NULL and b != NULL and (operation == Operation.ADD or operation == Operation.MULTIPLY):
-        with_number(operation, b, left.number, count, out)
+        with_number(operation, right, left.number, count, out)
         return
-    if a == NULL and b != NULL and operation == Operation.SUBTRACT:
-        for i in range(count):
-            out[i] = left.number - b[i]
-        return
-    if a == NULL:
-        fill(left.number, count, repeated[0])
-        a = repeated[0]
-    if b == NULL:
-        fill(right.number, count, repeated[1])
-        b = repeated[1]
+    if a == NULL or left.number != 1:
+        a = spell_out(left, count, repeated[0])
+    if b == NULL or (right.number != 1 and operation != Operation.ADD):
+        b, right.number = spell_out(right, count, repeated[1]), 1.0
     if operation == Operation.ADD:
         for i in range(count):
-            out[i] = a[i] + b[i]
-    elif operation == Operation.SUBTRACT:
-        for i in range(count):
-            out[i] = a[i] - b[i]
+            out[i] = a[i] + right.number * b[i]
     elif operation == Operation.MULTIPLY:
         for i in range(count):
             out[i] = a[i] * b[i]
@@ -285,24 +294,20 @@ cdef inline void combine(
 
 
 cdef inline bint with_number(
-    int operation, const double* a, double b, int count, double* out
+    int operation, Operand a, double b, int count, double* out
 ) noexcept nogil:
     """Take a short cut for a number on the right, if there is one."""
     cdef int i, power
-    if operation == Operation.SUBTRACT:
-        operation, b = Operation.ADD, -b
-    elif operation == Operation.DIVIDE and (b == 2 or b == 4 or b == 8):  # exact reciprocals
-        operation, b = Operation.MULTIPLY, 1.0 / b
     if operation == Operation.ADD:
         for i in range(count):
-            out[i] = a[i] + b
+            out[i] = a.number * a.values[i] + b
     elif operation == Operation.MULTIPLY:
         for i in range(count):
-            out[i] = a[i] * b
+            out[i] = (a.number * b) * a.values[i]
     elif operation == Operation.POWER and 0 <= b < 8 and b == <int> b:
         power = <int> b
         for i in range(count):
-            out[i] = small_power(a[i], power)
+            out[i] = small_power(a.number * a.values[i], power)
     else:
         return False
     return True

@@ -52,6 +52,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = lambda message, *_, **__: _tell(f"warning: {message}")
         try:
             return int(options.run(options))
+        except BrokenPipeError:  # the reader, such as head, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
         except (ValueError, TypeError, OSError, MemoryError) as error:
             _tell(f"error: {error}")
             return BAD_INPUT
