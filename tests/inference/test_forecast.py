@@ -66,7 +66,7 @@ def coverage(elections, degree):
 
 
 def test_the_bands_cover_the_endings_of_a_few_elections():
-    assert 0.72 <= coverage(4, degree=2)[:, 0].mean() <= 0.88
+    assert 0.72 <= coverage(4, degree=1)[:, 0].mean() <= 0.88
 
 
 @pytest.mark.slow

@@ -5,24 +5,15 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import dates
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
 from redblue import _checks
 from redblue.inference._bsts_posterior import BSTSPosterior
+from redblue.plots._ribbons import ABOVE, caption, ribbon, time_axis
 from redblue.plots._style import GREY, LINES, RED, AxesLike, panels, plain
 
 MAX_TRACES = 64
-_ABOVE: dict[str, Any] = {
-    "loc": "lower right",
-    "bbox_to_anchor": (1, 1),
-    "ncols": 4,
-    "frameon": False,
-    "borderaxespad": 0,
-    "fontsize": "small",
-}
 
 
 def bsts(posterior: BSTSPosterior, axes: AxesLike = None, *, interval: float = 0.9) -> Figure:
@@ -43,30 +34,24 @@ def bsts(posterior: BSTSPosterior, axes: AxesLike = None, *, interval: float = 0
     band = f"{100 * interval:g}%"
 
     percent = 100 * special.expit(_spread(draws["state"], interval))
-    _ribbon(race, days, percent, f"latent state, {band} band", color=GREY)
+    ribbon(race, days, percent, f"latent state, {band} band", color=GREY)
     race.plot(days, 100 * data["share"], "k.", markersize=4, label="polls")
     race.axhline(50, color=GREY, linewidth=0.5, linestyle=":")
     race.set_ylabel("B's two-way share (%)")
 
     for side, style in LINES.items():
         spread = _spread(draws[f"effort_{side}"], interval)
-        _ribbon(efforts, days, spread, f"{side.title()}, {band} band", **style)
+        ribbon(efforts, days, spread, f"{side.title()}, {band} band", **style)
     efforts.set_ylabel("effort (sd of activity)")
 
     predicted = _spread(posterior.predictive()["activity"], interval)
-    _ribbon(activity, days, predicted, f"posterior predictive, {band} band", color=RED)
+    ribbon(activity, days, predicted, f"posterior predictive, {band} band", color=RED)
     activity.plot(days, data["activity"], "k.-", markersize=3, linewidth=0.5, label="observed")
     activity.set(xlabel="date", ylabel="activity (count a day)")
 
-    for letter, panel in zip("ABC", (race, efforts, activity), strict=True):
-        locator = dates.AutoDateLocator(minticks=2, maxticks=9)
-        panel.xaxis.set_major_locator(locator)
-        panel.xaxis.set_major_formatter(
-            dates.ConciseDateFormatter(locator, show_offset=panel is activity)
-        )
-        panel.set_xlim(days[0], days[-1])
-        panel.set_title(letter, loc="left", fontweight="bold")
-        panel.legend(**_ABOVE)
+    for panel in (race, efforts, activity):
+        time_axis(panel, days, show_year=panel is activity)
+    caption([race, efforts, activity])
     return figure
 
 
@@ -96,7 +81,7 @@ def traces(result: Any, axes: AxesLike = None, *, names: Sequence[str] | None = 
         histogram.set_ylabel("draws", fontsize="small")
     flat[-2].set_xlabel("draw")
     flat[-1].set_xlabel("value")
-    flat[1].legend(**_ABOVE, columnspacing=0.8, handlelength=1)
+    flat[1].legend(**ABOVE, columnspacing=0.8, handlelength=1)
     return figure
 
 
@@ -105,13 +90,6 @@ def _spread(draws: xr.DataArray, interval: float) -> np.ndarray:
     flat = draws.values.reshape(-1, draws.sizes["day"])
     low, high = np.quantile(flat, [0.5 - interval / 2, 0.5 + interval / 2], axis=0)
     return np.array([low, flat.mean(axis=0), high])
-
-
-def _ribbon(panel: Axes, days: np.ndarray, spread: np.ndarray, label: str, **style: Any) -> None:
-    low, mean, high = spread
-    panel.fill_between(days, low, high, color=style["color"], alpha=0.18, linewidth=0)
-    panel.plot(days, np.column_stack([low, high]), linewidth=0.4, **style)
-    panel.plot(days, mean, label=label, **style)
 
 
 def _scalars(draws: xr.Dataset, names: Sequence[str] | None) -> dict[str, np.ndarray]:
