@@ -33,6 +33,11 @@ def _draw(study: Study) -> Figure:
         rb.plots.control_bands(play, panel)
         panel.set_xlim(0, 1)
         panel.legend().remove()
+    for panel in flat[1:3]:  # the early spikes would flatten the late growth
+        panel.set_yscale("symlog", linthresh=5, linscale=1.5)
+        panel.set(ylim=(-80, 80), yticks=[-50, -10, -5, 0, 5, 10, 50])
+        panel.set_ylabel("control $u$ (logarithmic beyond ±5)")
+        panel.yaxis.set_major_formatter("{x:g}")
     flat[0].legend(loc="center", bbox_to_anchor=(0.5, 0.3), ncols=2)
     _draw_refinement(flat[3])
     titles = [f"{name}, {GRID}" for name in _UNBLURRED]

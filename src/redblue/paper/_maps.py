@@ -26,19 +26,22 @@ _LEGEND = {
     "diverged": "no equilibrium (on the paper's grid: overflow)",
     "unconverged": "tolerance not reached",
 }
-_OUTLYING = 8  # times the median, beyond which a linear colour scale would show one cell
+_OUTLYING = 4  # times the median, beyond which a linear colour scale would show one cell
 
 
 @shared
-def lambda_sweep(study: Study, red: str, blue: str, fixed: bool, tol: float = TOL) -> xr.Dataset:
+def lambda_sweep(study: Study, red: str, blue: str, fixed: bool, rough: bool = False) -> xr.Dataset:
     """The statistics of play for both lambdas from 0 to 3. Only converged cells have numbers."""
-    lambdas = np.linspace(0, 3, study.pick(13, 3))
+    lambdas = np.linspace(0, 3, study.pick(7 if rough and not fixed else 13, 3))
     if fixed:
         return _sweep_on_grid(red, blue, lambdas)
     axes: dict[str, Any] = dict.fromkeys(_AXES, lambdas)
     with statuses_expected():
         result = rb.sweep(
-            rb.Game(red, blue), tol=study.pick(tol, ROUGH_TOL), threads=study.threads, **axes
+            rb.Game(red, blue),
+            tol=ROUGH_TOL if rough or study.quick else TOL,
+            threads=study.threads,
+            **axes,
         )
     return result[list(STATISTICS)].where(result.status == "converged").assign(status=result.status)
 

@@ -29,14 +29,14 @@ def _draw_main(statistic: str, study: Study) -> Figure:
     ])  # fmt: skip
 
 
-def _tol(red: str, blue: str) -> float:
-    return ROUGH_TOL if red == _RED["step"] or blue == _BLUE["band"] else TOL
+def _has_jump(red: str, blue: str) -> bool:
+    return red == _RED["step"] or blue == _BLUE["band"]
 
 
 def _draw_pair(red: str, blue: str, study: Study) -> Figure:
-    tol = _tol(red, blue)
+    rough = _has_jump(red, blue)
     figure = draw_maps([
-        [(lambda_sweep(study, red, blue, fixed, tol), name, title) for name in STATISTICS]
+        [(lambda_sweep(study, red, blue, fixed, rough), name, title) for name in STATISTICS]
         for fixed, title in _KINDS.items()
     ])  # fmt: skip
     figure.suptitle(f"Red: {red}      Blue: {blue}")
@@ -128,8 +128,8 @@ APPENDIX = [
         f"appendix-{red_name}-{blue_name}",
         f"Appendix: {red} against {blue}",
         f"The mean and the standard deviation of each control, on the {GRID} above and converged "
-        f"below (tol = {_tol(red, blue):g}, and ten times that for these statistics). Each panel "
-        "has its own scale, which turns logarithmic where a few cells run away.",
+        f"below (tol = {ROUGH_TOL if _has_jump(red, blue) else TOL:g}, and ten times that for "
+        "these statistics). Each panel has its own scale, logarithmic where a few cells run away.",
         partial(_draw_pair, red, blue),
     )
     for red_name, red in _RED.items()

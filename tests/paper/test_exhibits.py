@@ -1,0 +1,96 @@
+"""The real figures, in their quick form."""
+
+import ast
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import redblue as rb
+from redblue.paper import _catalogue, _run
+from redblue.paper._exhibit import FAILS, GRID_ONLY, HOLDS, UNCHECKABLE
+from redblue.paper._study import Study
+
+DOCS = Path(__file__).parents[2] / "docs/paper.md"
+VERDICTS = {
+    "electorate": [HOLDS, FAILS],
+    "paths": [HOLDS, FAILS, HOLDS, HOLDS],
+    "sweep-std": [FAILS, HOLDS],
+    "sweep-mean": [HOLDS],
+    "arms-race": [GRID_ONLY, HOLDS],
+    "best-sharpness": [HOLDS, HOLDS],
+    "drift": [HOLDS],
+    "running-costs": [HOLDS],
+    "bsts-posterior": [HOLDS],
+}
+# The other panels of the appendix run the same code as this one.
+SLOW = {"calibration", *_catalogue.GROUPS["appendix"]} - {"appendix-linear-quadratic"}
+
+
+@pytest.fixture(scope="module")
+def study():
+    """With an invented race in the paper's window, whose activity has a spike on 6 October."""
+    rng, days = np.random.default_rng(0), pd.date_range("2016-07-28", "2016-11-06")
+    polls = pd.Series(rng.normal(0.52, 0.01, days.size), days)
+    activity = pd.Series(rng.poisson(np.linspace(100, 130, days.size)), days)
+    activity["2016-10-06"] = 300
+    return Study(quick=True, threads=1, data=(polls, activity))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in _catalogue.EXHIBITS],
+)
+def test_each_figure_is_drawn_with_labels_and_its_claims_are_checked(name, study, tmp_path):
+    exhibit, figures = _catalogue.EXHIBITS[name], []
+
+    def draw(study):
+        figures.append(exhibit.draw(study))
+        return figures[0]
+
+    (outcome,) = _run.run([_run.Outcome(exhibit._replace(draw=draw))], study, tmp_path, "png")
+    assert outcome.status == "drawn", outcome.reason
+    assert outcome.file.stat().st_size > 5000
+    assert all(
+        panel.get_xlabel() or panel.get_ylabel() for panel in figures[0].axes if panel.axison
+    )
+    assert list(outcome.findings) == list(exhibit.claims)
+    assert not any("nan" in finding.evidence for finding in outcome.findings.values())
+    if name != "calibration":
+        assert [each.verdict for each in outcome.findings.values()] == VERDICTS.get(name, [])
+
+
+def documented_claims():
+    rows = [line.strip("|").split("|") for line in DOCS.read_text(encoding="utf-8").splitlines()]
+    cells = [[cell.strip().replace("`", "") for cell in row] for row in rows]
+    verdicts = (HOLDS, GRID_ONLY, FAILS, UNCHECKABLE)
+    return {row[0]: row[-1].strip("*") for row in cells if row[-1].strip("*") in verdicts}
+
+
+def test_the_docs_list_every_figure_and_claim():
+    text, exhibits = DOCS.read_text(encoding="utf-8"), _catalogue.EXHIBITS.values()
+    assert all(f"`{each.name}`" in text for each in exhibits if "appendix" not in each.name)
+    documented = documented_claims()
+    assert list(documented) == [claim.text for each in exhibits for claim in each.claims]
+    for name, verdicts in VERDICTS.items():
+        assert [documented[claim.text] for claim in _catalogue.EXHIBITS[name].claims] == verdicts
+
+
+@pytest.mark.slow
+def test_the_documented_verdicts_are_those_of_a_full_run(external):
+    polls = rb.read_polls(external / "data/economist_all_polls_2016.csv", "trump", "clinton")
+    activity = rb.read_activity(external / "data/lukito_ira_3media_ts_data.csv", "sock_tw")
+    study = Study(data=(polls, activity))
+    claims = [claim for each in _catalogue.EXHIBITS.values() for claim in each.claims]
+    assert {claim.text: claim.check(study).verdict for claim in claims} == documented_claims()
+
+
+def test_only_the_public_interface_and_plumbing_are_used():
+    allowed = {"_checks", "_progress", "_storage", "plots._style"}
+    for path in Path(_catalogue.__file__).parent.glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("redblue"):
+                module = node.module.removeprefix("redblue").lstrip(".")
+                used = {module} if module else {alias.name for alias in node.names}
+                assert module.startswith("paper") or used <= allowed, path.name
