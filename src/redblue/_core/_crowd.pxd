@@ -30,10 +30,10 @@ cdef struct Block:
 
 
 cdef struct Scratch:
-    double parts[BLOCK][4]
-    double controls[2][BLOCK]
-    double s[BLOCK]
-    double square[BLOCK]
+    float parts[BLOCK][4]
+    float controls[2][BLOCK]  # their rounding is far below the least bias that can be asked for
+    float s[BLOCK]
+    float square[BLOCK]
     double drift[BLOCK]
     double noise[BLOCK]
 

@@ -67,8 +67,8 @@ cdef void close_crowd(Crowd* crowd) noexcept nogil:
 cdef inline void look_up_block(const Policy* table, Block* block, Scratch* scratch) noexcept nogil:
     """In short passes, which the processor overlaps far better than one long one."""
     cdef Policy policy = table[0]
-    cdef Py_ssize_t i
-    cdef double s
+    cdef Py_ssize_t group, i
+    cdef float s
     cdef int piece
     if policy.even:
         for i in range(BLOCK):
@@ -79,10 +79,12 @@ cdef inline void look_up_block(const Policy* table, Block* block, Scratch* scrat
             piece = block.bucket[i] = piece_of(&policy, block.bucket[i], block.x[i])
             s = (block.x[i] - policy.extents[piece].centre) * policy.extents[piece].scale
             scratch.s[i], scratch.square[i] = s, s * s
-    for i in range(BLOCK):
-        control_parts(
-            &policy.pieces[block.bucket[i]].powers[0][0], scratch.square[i], scratch.parts[i]
-        )
+    for group in range(0, BLOCK, 8):  # in groups, which compilers unroll
+        for i in range(8):
+            control_parts(
+                &policy.short_pieces[block.bucket[group + i]].powers[0][0],
+                scratch.square[group + i], scratch.parts[group + i],
+            )
     for i in range(BLOCK):
         scratch.controls[0][i] = scratch.parts[i][0] + scratch.s[i] * scratch.parts[i][2]
         scratch.controls[1][i] = scratch.parts[i][1] + scratch.s[i] * scratch.parts[i][3]
@@ -91,9 +93,11 @@ cdef inline void look_up_block(const Policy* table, Block* block, Scratch* scrat
 cdef inline void record(
     const Block* block, const Scratch* scratch, Py_ssize_t count, double* out, Py_ssize_t stride
 ) noexcept nogil:
+    cdef Py_ssize_t player, i
     memcpy(out, block.x, count * sizeof(double))
-    memcpy(out + stride, scratch.controls[0], count * sizeof(double))
-    memcpy(out + 2 * stride, scratch.controls[1], count * sizeof(double))
+    for player in range(2):
+        for i in range(count):
+            out[(1 + player) * stride + i] = scratch.controls[player][i]
 
 
 cdef inline void sample_rates(
@@ -140,10 +144,19 @@ cdef inline void move(
     crowd.lowest, crowd.highest = lowest, highest
 
 
+cdef inline void shorten(Policy* policy) noexcept nogil:
+    cdef const double* exact = <const double*> (policy.pieces + policy.begin)
+    cdef float* rounded = <float*> (policy.short_pieces + policy.begin)
+    cdef Py_ssize_t i
+    for i in range(16 * (policy.end - policy.begin)):
+        rounded[i] = <float> exact[i]
+
+
 cdef inline void visit_blocks(Crowd* crowd, const Node* node) noexcept nogil:
     cdef Scratch* scratch = crowd.scratch
     cdef Block* block = crowd.blocks
     cdef Py_ssize_t i, done = 0
+    shorten(&crowd.policy)
     crowd.lowest, crowd.highest = crowd.policy.buckets, 0
     while done < crowd.size:
         look_up_block(&crowd.policy, block, scratch)

@@ -2,12 +2,16 @@ from ._surface cimport Surface
 
 
 cdef extern from "policy.h" nogil:
-    void control_parts "rb_control_parts" (const double* powers, double square, double* parts)
+    void control_parts "rb_control_parts" (const float* powers, float square, float* parts)
     void* line_start "rb_line_start" (void* memory)
 
 
 cdef struct Piece:
     double powers[8][2]  # [power of s][player], where s runs from -1 to 1
+
+
+cdef struct ShortPiece:
+    float powers[8][2]  # one cache line
 
 
 cdef struct Extent:
@@ -21,6 +25,7 @@ cdef struct Policy:
     double low, density  # buckets a unit of x
     int begin, end  # the pieces that are up to date
     Piece* pieces
+    ShortPiece* short_pieces  # the same in single precision, for paths
     Extent* extents
     int* first  # the first piece that reaches into each bucket
     void* memory
@@ -43,9 +48,11 @@ cdef inline int piece_of(const Policy* policy, int bucket, double x) noexcept no
 
 
 cdef inline void piece_controls(const Piece* piece, double s, double* controls) noexcept nogil:
-    cdef double[4] parts
-    control_parts(&piece.powers[0][0], s * s, parts)
-    controls[0], controls[1] = parts[0] + s * parts[2], parts[1] + s * parts[3]
+    cdef double red = 0.0, blue = 0.0
+    cdef int k
+    for k in range(7, -1, -1):
+        red, blue = red * s + piece.powers[k][0], blue * s + piece.powers[k][1]
+    controls[0], controls[1] = red, blue
 
 
 cdef inline void look_up(const Policy* policy, double x, double* controls) noexcept nogil:

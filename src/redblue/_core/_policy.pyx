@@ -27,12 +27,14 @@ cdef bint open_policy(Policy* policy, const Surface* surface) noexcept nogil:
     policy.buckets = <int> most if policy.even else ELEMENT_BUCKETS
     policy.low, policy.density = surface.low, policy.buckets / (surface.high - surface.low)
     policy.memory = calloc(
-        64 + most * (sizeof(Piece) + sizeof(Extent)) + policy.buckets * sizeof(int), 1
+        64 + most * (sizeof(Piece) + sizeof(ShortPiece) + sizeof(Extent))
+        + policy.buckets * sizeof(int), 1
     )
     if policy.memory == NULL:
         return False
     policy.pieces = <Piece*> line_start(policy.memory)
-    policy.extents = <Extent*> (policy.pieces + most)
+    policy.short_pieces = <ShortPiece*> (policy.pieces + most)
+    policy.extents = <Extent*> (policy.short_pieces + most)
     policy.first = <int*> (policy.extents + most)
     for index in range(most if policy.even else 0):
         policy.first[index] = <int> index

@@ -7,14 +7,14 @@
 /* The even and odd parts of two polynomials in s are four polynomials in s², evaluated as one.
  * `powers` is [power of s][player], and `parts` becomes [even or odd][player].
  */
-RB_INLINE void rb_control_parts(const double *powers, double square, double *__restrict parts) {
+RB_INLINE void rb_control_parts(const float *powers, float square, float *__restrict parts) {
 #ifdef __GNUC__
-    typedef double four __attribute__((vector_size(32), aligned(8)));
+    typedef float four __attribute__((vector_size(16)));
     const four *c = (const four *)powers;
     *(four *)parts = ((c[3] * square + c[2]) * square + c[1]) * square + c[0];
 #else
     for (int i = 0; i < 4; i++) {
-        const double *c = powers + i;
+        const float *c = powers + i;
         parts[i] = ((c[12] * square + c[8]) * square + c[4]) * square + c[0];
     }
 #endif

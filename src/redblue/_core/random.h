@@ -11,8 +11,8 @@
 
 #include "vector_math.h"
 
-#define RB_LANES 16
-#define RB_NORMAL_BLOCK (4 * RB_LANES)
+#define RB_COUNTERS 16
+#define RB_NORMAL_BLOCK (4 * RB_COUNTERS)
 
 RB_INLINE uint32_t rb_rotate(uint32_t x, int by) { return x << by | x >> (32 - by); }
 
@@ -87,19 +87,19 @@ RB_INLINE void rb_normal_pair(uint32_t a, uint32_t b, double *first, double *sec
 RB_INLINE void rb_normal_block(
     uint64_t seed, uint64_t stream, uint64_t step, uint64_t block, double *__restrict out
 ) {
-    uint32_t bits[2][2 * RB_LANES];
-    uint64_t position = block * RB_LANES;
-    for (int i = 0; i < RB_LANES; i++) {
+    uint32_t bits[2][2 * RB_COUNTERS];
+    uint64_t position = block * RB_COUNTERS;
+    for (int i = 0; i < RB_COUNTERS; i++) {
         uint32_t x[4] = {
             (uint32_t)position + i, (uint32_t)(position >> 32),
             (uint32_t)step, (uint32_t)(step >> 32),
         };
         rb_threefry(seed, stream, x);
-        bits[0][i] = x[0], bits[0][RB_LANES + i] = x[2];
-        bits[1][i] = x[1], bits[1][RB_LANES + i] = x[3];
+        bits[0][i] = x[0], bits[0][RB_COUNTERS + i] = x[2];
+        bits[1][i] = x[1], bits[1][RB_COUNTERS + i] = x[3];
     }
-    for (int i = 0; i < 2 * RB_LANES; i++)
-        rb_normal_pair(bits[0][i], bits[1][i], out + i, out + 2 * RB_LANES + i);
+    for (int i = 0; i < 2 * RB_COUNTERS; i++)
+        rb_normal_pair(bits[0][i], bits[1][i], out + i, out + 2 * RB_COUNTERS + i);
 }
 
 /* The first `count` normals of that sequence, rounded up to whole blocks. */
