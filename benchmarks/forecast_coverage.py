@@ -12,32 +12,25 @@ import numpy as np
 import redblue as rb
 from tests.inference.known_games import covered, solution_from_prior
 
-PAPER_GAME = rb.Game("tanh(x)", "x**2/2*heaviside(-x)", lambda_red=2, lambda_blue=2)
-STUDIES = {
-    "payoffs from the prior": lambda rng: solution_from_prior(rng, degree=3),
-    "the paper's payoffs": lambda rng: rb.solve(PAPER_GAME, tol=1e-4),
-}
-
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--elections", type=int, default=100)
     elections = parser.parse_args().elections
     print("Coverage of the state, Red's control and Blue's on election day")
-    for study, (name, make_solution) in enumerate(STUDIES.items()):
-        hits, warned = [], 0
-        for count in range(1, elections + 1):
-            rng = np.random.default_rng([study, count])
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                hits.append(covered(make_solution(rng), rng, with_controls=count % 2))
-            warned += any(issubclass(one.category, rb.ConvergenceWarning) for one in caught)
-            if count % 10 == 0 or count == elections:
-                one, many = np.mean(hits, axis=0)[:, 0], np.mean(hits, axis=(0, 2))
-                print(
-                    f"{name}, {count} elections: one ending {one.round(3)}, "
-                    f"100 endings {many.round(3)}, {warned} warned",
-                    flush=True,
-                )
+    hits, warned = [], 0
+    for count in range(1, elections + 1):
+        rng = np.random.default_rng([0, count])
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            hits.append(covered(solution_from_prior(rng, degree=3), rng, with_controls=count % 2))
+        warned += any(issubclass(one.category, rb.ConvergenceWarning) for one in caught)
+        if count % 10 == 0 or count == elections:
+            one, many = np.mean(hits, axis=0)[:, 0], np.mean(hits, axis=(0, 2))
+            print(
+                f"{count} elections: one ending {one.round(3)}, 100 endings {many.round(3)}, "
+                f"{warned} warned",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
