@@ -65,7 +65,13 @@ def write_inputs(folder):
 def first(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first")
     write_inputs(folder)
-    with contextlib.chdir(folder):
+
+    def traces(result):  # one row is drawn much sooner than seven
+        return rb.plots.traces(result, names=next(iter(result.draws)))
+
+    with contextlib.chdir(folder), pytest.MonkeyPatch.context() as patch:
+        for name in ("bsts_paper", "bsts_scaled", "payoffs"):
+            patch.setitem(_figures._PLOTS, name, [_figures._PLOTS[name][0], traces])
         status, found, err = analyze(*WORDS)
     assert status == 0, err
     return folder / "out", found
@@ -207,6 +213,12 @@ def test_an_interrupted_stage_is_kept_but_never_reused(first, fresh, monkeypatch
     assert models == ["paper", "paper"]
     assert rb.load(fresh / "bsts_paper.nc").draws.equals(whole.draws)
     assert "was interrupted" in Page(fresh / "report.html").text
+
+
+def test_stopping_a_mistaken_run_loses_nothing(out, monkeypatch):
+    monkeypatch.setattr(_stages, "fit_bsts", raising(KeyboardInterrupt()))
+    assert analyze(*WORDS, "--seed", "7")[0] == 130
+    assert not_reused(analyze(*WORDS)[1]) == {}
 
 
 def test_no_forecast_unless_election_day_lies_past_the_data(out):

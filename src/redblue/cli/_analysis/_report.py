@@ -1,7 +1,7 @@
 """Writing the page, and the findings and the rows left out beside it."""
 
 import math
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +42,7 @@ def _save(text: str, path: Path) -> None:
     path.write_bytes(text.encode("utf-8", "backslashreplace"))  # a file's name may be any bytes
 
 
+@cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),

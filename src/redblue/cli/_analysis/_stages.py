@@ -49,7 +49,7 @@ def run_stages(
     """Every stage by name. One that fails stops only those that rest on it."""
     runner, seed = _Runner(folder, inputs.digest, tell), settings.seed
     start, end = inputs.window
-    threads = {"threads": settings.threads}  # no result depends on it
+    threads: dict[str, Any] = {"threads": settings.threads}  # no result depends on it
 
     fit = partial(fit_bsts, inputs.polls, inputs.activity, start=start, end=end)
     for model in MODELS:
@@ -122,12 +122,17 @@ class _Runner:
 
     def end(self, name: str, stage: Stage) -> None:
         self.stages[name] = stage
-        if stage.result is None:
+        # A run begun by mistake, and stopped, should not cost the results of the one before.
+        if stage.result is None and not self._interrupted:
             self._folder.discard(f"{name}.nc")
         self._tell(f"{STAGES[name]}: {stage.status}{stage.message and f' ({stage.message})'}")
         if stage.status == "reused":
             for warning in stage.warnings:
                 self._tell(f"warning: {warning}")
+
+    @property
+    def _interrupted(self) -> bool:
+        return any(stage.status == "interrupted" for stage in self.stages.values())
 
     def _reuse(self, name: str, key: str, entry: dict[str, Any]) -> Stage | None:
         if not entry.get("finished"):
@@ -139,7 +144,7 @@ class _Runner:
         return Stage("reused", "", result, key, entry.get("warnings", []))
 
     def _blocked(self, needs: Sequence[str], key: str) -> Stage | None:
-        if any(stage.status == "interrupted" for stage in self.stages.values()):
+        if self._interrupted:
             return Stage("skipped", "the run was interrupted", key=key)
         for need in needs:
             if not self.stages[need].finished:
@@ -153,8 +158,9 @@ class _Runner:
                 result = compute()
             except KeyboardInterrupt:
                 return Stage("interrupted", "it had no result yet", None, key, raised)
-            except (ValueError, ArithmeticError, MemoryError, RuntimeError) as error:
-                return Stage("failed", reword(str(error) or repr(error)), None, key, raised)
+            except Exception as error:  # whatever it is, the other stages still deserve a report
+                cause = reword(str(error)) if isinstance(error, ValueError) else repr(error)
+                return Stage("failed", cause, None, key, raised)
         finished = not _was_interrupted(result)
         self._folder.discard(REPORT, SUMMARY, LEFT_OUT)  # they describe what is being replaced
         self._folder.write(f"{name}.nc", result.save, key=key, finished=finished, warnings=raised)

@@ -50,7 +50,7 @@ def cautions(found: Found) -> list[str]:
     if unconverged:
         sentences.append(
             f"Sampling did not converge for {' or '.join(unconverged)}, so what rests on "
-            f"{'them' if unconverged[1:] else 'it'} is unreliable; raise --max-steps."
+            f"{'them' if unconverged[1:] else 'it'} is unreliable. The warnings say why."
         )
     return sentences
 
