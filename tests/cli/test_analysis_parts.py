@@ -44,6 +44,7 @@ def test_every_option_of_a_reader_has_a_flag(reader):
         ("polls", "Pass year=, that of the latest", "Pass --year, that of the latest"),
         ("polls", "'my date=x' is odd. Pass date='a b'", "'my date=x' is odd. Pass --date 'a b'"),
         ("activity", "Pass date= or count='rows'.", "Pass --activity-date or --count rows."),
+        ("polls", "Pass a='raw' or b='adjusted'", "Pass --a raw or --b adjusted"),
         ("activity", "where: no row has 'x'", "--activity-where: no row has 'x'"),
     ],
 )
@@ -58,6 +59,11 @@ TEXT = st.text("aé ='\"{}$-,", min_size=1)
 def test_an_offered_where_can_be_typed(where):
     typed = shlex.split(reword(f"where={where!r}", "polls"))
     assert reader_options(parse(*typed), "polls") == {"where": where}
+
+
+def test_options_may_come_between_the_files():
+    options = parse("polls.csv", "--year", 2016, "one.csv", "two.csv", "--count", "posts")
+    assert (options.polls, options.activity) == ("polls.csv", ["one.csv", "two.csv"])
 
 
 def test_a_refusal_says_what_to_type(tmp_path):

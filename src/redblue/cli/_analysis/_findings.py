@@ -45,7 +45,7 @@ def findings(inputs: Inputs, settings: Settings, stages: dict[str, Stage]) -> di
 def _data(inputs: Inputs) -> dict[str, Any]:
     (a, b), (start, end), daily = inputs.names, inputs.window, inputs.daily
     polls, active = int(daily["polls"].sum()), int(daily["activity"].count())
-    reasons = inputs.left_out.groupby(["input", "reason"], sort=False).size()
+    reasons = inputs.left_out.groupby(["input", "reason"]).size().sort_values(ascending=False)
     return {
         "synthetic": inputs.synthetic,
         "a": a,

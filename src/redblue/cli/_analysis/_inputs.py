@@ -40,8 +40,10 @@ class Inputs:
 
     @property
     def names(self) -> tuple[str, str]:
-        """Candidates A and B, as the file names them."""
-        return self.polls.attrs["a"], self.polls.attrs["b"]
+        """Candidates A and B as the file names them, or as typed if only the case differs."""
+        pairs = ((self.reading["polls"][side], self.polls.attrs[side]) for side in "ab")
+        a, b = (typed if typed.lower() == found.lower() else found for typed, found in pairs)
+        return a, b
 
     @property
     def window(self) -> tuple[datetime.date, datetime.date]:

@@ -15,6 +15,7 @@ _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _LITERAL = rf"""{_TEXT}|True|False|\{{(?:{_TEXT}|[^{{}}'"])*\}}"""
 # Quoted text is the user's own, so the first branch passes over it.
 _KEYWORD = re.compile(rf"(?<!\w)(?:{_TEXT})|(?<!\S)(?P<name>[a-z]+)=(?P<value>{_LITERAL})?")
+_CANDIDATES = {"a": "--a", "b": "--b"}
 _PHRASES = {
     "redblue.left_out(result)": LEFT_OUT,
     ", or pass a DataFrame": "",
@@ -28,7 +29,7 @@ def reword(message: str, reader: str | None = None) -> str:
         message = message.replace(phrase, replacement)
     if reader is None:
         return message
-    flags = FLAGS[reader]
+    flags = FLAGS[reader] | _CANDIDATES
 
     def as_flag(match: re.Match[str]) -> str:
         if match["name"] not in flags:
@@ -38,15 +39,14 @@ def reword(message: str, reader: str | None = None) -> str:
         except (SyntaxError, ValueError):
             return match[0]
 
-    subjects = flags | {"a": "--a", "b": "--b"}
-    message = re.sub(r"^[a-z]+(?=: | must )", lambda m: subjects.get(m[0], m[0]), message)
+    message = re.sub(r"^[a-z]+(?=: | must )", lambda m: flags.get(m[0], m[0]), message)
     return _KEYWORD.sub(as_flag, message)
 
 
 def spell_options(options: dict[str, Any], reader: str) -> str:
     """A reader's keywords as they are typed."""
-    flags = FLAGS[reader]
-    return " ".join(_spell(flags.get(name, f"--{name}"), value) for name, value in options.items())
+    flags = FLAGS[reader] | _CANDIDATES
+    return " ".join(_spell(flags[name], value) for name, value in options.items())
 
 
 @contextmanager

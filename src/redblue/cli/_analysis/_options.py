@@ -18,15 +18,18 @@ FLAGS = {
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "polls", nargs="?", metavar="POLLS", help="a table of polls (default: synthetic data)"
+    parser.usage = "%(prog)s [POLLS ACTIVITY ... --a NAME --b NAME] [options]"
+    polls = parser.add_argument(
+        "polls", metavar="POLLS", help="a table of polls (default: the synthetic election)"
     )
-    parser.add_argument(
+    activity = parser.add_argument(
         "activity",
-        nargs="*",
+        nargs="+",
+        default=[],
         metavar="ACTIVITY",
         help="Red's posts, or their counts by day: files, folders or patterns",
     )
+    polls.required = activity.required = False  # with ? and *, no option could come between them
     _add_readers(parser)
 
     add = parser.add_argument_group("the days, as YYYY-MM-DD").add_argument

@@ -46,11 +46,11 @@ def cautions(found: Found) -> list[str]:
         elif stage["status"] == "interrupted":
             sentences.append(f"The run was interrupted in the {STAGES[name]}.")
         elif name != "forecast" and not (found[name] or {}).get("converged", True):
-            unconverged.append(f"the {STAGES[name]}")
+            unconverged.append(STAGES[name])
     if unconverged:
         sentences.append(
-            f"Sampling did not converge for {' or '.join(unconverged)}, so what rests on "
-            f"{'them' if unconverged[1:] else 'it'} is unreliable. The warnings say why."
+            f"Some sampling did not converge ({', '.join(unconverged)}), so what rests on it is "
+            "unreliable. The warnings say why."
         )
     return sentences
 
@@ -77,7 +77,7 @@ def _forecast(found: Found) -> str:
         return f"There is no forecast: {found['stages']['forecast']['message'].rstrip('.')}."
     share, error = forecast["final_share"], forecast["poll_error"]
     if error:
-        event = "winning"
+        event = "winning more votes"
         caveat = (
             f"This lets the vote miss the polls by about {25 * error:.2g}% of the two-way total."
         )
@@ -87,7 +87,7 @@ def _forecast(found: Found) -> str:
     return (
         f"On election day, {day(data['election_day'])}, the forecast puts {data['b']} at "
         f"{share[0.5]:.1%} (80% band {share[0.1]:.1%} to {share[0.9]:.1%}). The chance of {event} "
-        f"then is {chance(forecast['red_wins'])} for {data['a']} and "
+        f"is {chance(forecast['red_wins'])} for {data['a']} and "
         f"{chance(forecast['blue_wins'])} for {data['b']}. {caveat}"
     )
 
