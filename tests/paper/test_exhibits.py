@@ -42,23 +42,22 @@ def study():
     "name",
     [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in _catalogue.EXHIBITS],
 )
-def test_each_figure_is_drawn_with_labels_and_its_claims_are_checked(name, study, tmp_path):
-    exhibit, figures = _catalogue.EXHIBITS[name], []
-
-    def draw(study):
-        figures.append(exhibit.draw(study))
-        return figures[0]
-
-    (outcome,) = _run.run([_run.Outcome(exhibit._replace(draw=draw))], study, tmp_path, "png")
-    assert outcome.status == "drawn", outcome.reason
-    assert outcome.file.stat().st_size > 5000
-    assert all(
-        panel.get_xlabel() or panel.get_ylabel() for panel in figures[0].axes if panel.axison
-    )
-    assert list(outcome.findings) == list(exhibit.claims)
-    assert not any("nan" in finding.evidence for finding in outcome.findings.values())
+def test_each_figure_has_labels_and_its_claims_are_checked(name, study):
+    exhibit = _catalogue.EXHIBITS[name]
+    shown = [panel for panel in exhibit.draw(study).axes if panel.axison]
+    assert all(panel.get_xlabel() or panel.get_ylabel() for panel in shown)
+    findings = [claim.check(study) for claim in exhibit.claims]
+    assert not any("nan" in finding.evidence for finding in findings)
     if name != "calibration":
-        assert [each.verdict for each in outcome.findings.values()] == VERDICTS.get(name, [])
+        assert [finding.verdict for finding in findings] == VERDICTS.get(name, [])
+
+
+@pytest.mark.slow
+def test_every_figure_is_written(study, tmp_path):
+    outcomes = [_run.Outcome(exhibit) for exhibit in _catalogue.select([])]
+    for outcome in _run.run(outcomes, study, tmp_path, "png"):
+        assert outcome.status == "drawn", outcome.reason
+        assert outcome.file.stat().st_size > 5000
 
 
 def documented_claims():

@@ -19,4 +19,4 @@ def nth(index: int) -> dict[str, Any]:
 def letter(panels: Iterable[Axes], titles: Iterable[str]) -> None:
     for mark, panel, title in zip(string.ascii_uppercase, panels, titles, strict=False):
         panel.set_title("")
-        panel.set_title(rf"$\bf{{{mark}}}$  {title}", loc="left")
+        panel.set_title(f"{mark}. {title}", loc="left")

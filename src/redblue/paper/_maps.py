@@ -32,7 +32,7 @@ _OUTLYING = 4  # times the median, beyond which a linear colour scale would show
 @shared
 def lambda_sweep(study: Study, red: str, blue: str, fixed: bool, rough: bool = False) -> xr.Dataset:
     """The statistics of play for both lambdas from 0 to 3. Only converged cells have numbers."""
-    lambdas = np.linspace(0, 3, study.pick(7 if rough and not fixed else 13, 3))
+    lambdas = np.linspace(0, 3, study.pick(7, 2) if rough and not fixed else study.pick(13, 3))
     if fixed:
         return _sweep_on_grid(red, blue, lambdas)
     axes: dict[str, Any] = dict.fromkeys(_AXES, lambdas)
@@ -105,7 +105,10 @@ def _scale(values: np.ndarray) -> dict[str, Any]:
 
 def _number(bar: Colorbar, scale: AsinhNorm) -> None:
     """Round numbers along the whole bar, where the default may give only one power of ten."""
-    ticks = sorted({float(f"{tick:.1g}") for tick in scale.inverse(np.linspace(0.05, 0.95, 6))})
-    ticks = [tick for tick in ticks if 0 <= scale(tick) <= 1]
+    ticks: list[float] = []
+    for exact in scale.inverse(np.linspace(0.05, 0.95, 6)):
+        place = scale(tick := float(f"{exact:.1g}"))
+        if (scale(ticks[-1]) + 0.08 if ticks else 0) <= place <= 1:
+            ticks.append(tick)
     bar.set_ticks(ticks, labels=[f"{tick:g}".replace("-", "−") for tick in ticks])
     bar.minorticks_off()

@@ -75,6 +75,10 @@ def _attempt(outcome: Outcome, study: Study, path: Path) -> None:
 
 def _draw(outcome: Outcome, study: Study, path: Path) -> None:
     figure, dpi = outcome.exhibit.draw(study), study.pick(200, 80)
+    figure.set_dpi(dpi)  # so that text is measured only once
+    if engine := figure.get_layout_engine():  # once, or every save would draw the figure twice
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     preview = io.BytesIO()
     figure.savefig(preview, format="png", dpi=dpi)
     with replacing(path) as scratch:
