@@ -6,8 +6,8 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
-from scipy.special import erf
+from scipy.integrate import quad, solve_ivp
+from scipy.special import erf, ndtr
 
 import redblue as rb
 from tests.equilibrium.exact import ZERO, Case, Payoff, random_case
@@ -130,6 +130,14 @@ def test_running_costs_that_jump_in_x():
     np.testing.assert_allclose(solution.red.value(X) - solution.blue.value(X), exact, atol=2e-6)
     push = solution.blue.control(0.0) - solution.red.control(0.0)
     assert push == pytest.approx(np.sqrt(2 / np.pi) / 0.6, abs=1e-5)
+
+
+@pytest.mark.parametrize(("cost", "tol"), [("heaviside(x - t)", 1e-6), (lambda x, t: x > t, 1e-4)])
+def test_a_running_cost_whose_jump_moves(cost, tol):
+    game = rb.Game(0, 0, lambda_red=1, lambda_blue=1, red_running_cost=cost, domain=(-6, 6))
+    solution = rb.solve(game, tol=tol)
+    exact = [quad(lambda t, x=x: ndtr((x - t) / 0.6 / np.sqrt(t)), 0, 1)[0] for x in X]
+    np.testing.assert_allclose(solution.red.value(X) - solution.blue.value(X), exact, atol=tol)
 
 
 @pytest.mark.parametrize("index", range(18))

@@ -13,18 +13,9 @@ from redblue._core._platform cimport (
 
 import numpy as np
 
-cdef extern from * nogil:
-    """
-    /* Left to itself, gcc vectorises across nodes instead of across games, at half the speed. */
-    #ifdef __GNUC__
-    typedef double rb_lanes __attribute__((vector_size(32), aligned(8)));
-    #else
-    typedef double rb_lanes;
-    #endif
-    #define RB_LANES ((Py_ssize_t) (sizeof(rb_lanes) / sizeof(double)))
-    """
-    # One number for each game of a block. Arithmetic acts on them all.
-    ctypedef double Lanes "rb_lanes"
+# Left to itself, gcc vectorises across nodes instead of across games, at half the speed.
+cdef extern from "lanes.h" nogil:
+    ctypedef double Lanes "rb_lanes"  # one number for each game of a block
     const Py_ssize_t LANES "RB_LANES"
 
 cdef enum:

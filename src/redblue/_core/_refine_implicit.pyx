@@ -9,7 +9,7 @@ from libc.string cimport memset
 
 from ._implicit cimport March, march_to, release_march, start_march
 from ._mesh cimport Allowance, values_at
-from ._problem cimport FIELDS, Budget, Halt, Problem, checked_spread
+from ._problem cimport FIELDS, RATES, STRATEGY, Budget, Halt, Problem, checked_spread
 from ._surface cimport Layout, Surface, release_surface
 from ._terminal cimport Jump, Jumps
 from ._verdict cimport (
@@ -61,9 +61,15 @@ cdef inline double blur_at(const Ladder* ladder, int level) noexcept nogil:
 
 cdef double contraction(const Ladder* ladder, int level) noexcept nogil:
     """The share of the error that is left after coming from the level below."""
+    cdef double least = 0.1
+    cdef int rate
+    for rate in range(STRATEGY, RATES):
+        if ladder.problem.rate[rate].moving_breaks:  # it is only sampled, so the order is low
+            least = 0.5
     if not ladder.jumps.count:
-        return 0.1
-    return min(pow(blur_at(ladder, level) / blur_at(ladder, level - 1), ladder.exponent), 0.98)
+        return least
+    cdef double narrowing = blur_at(ladder, level) / blur_at(ladder, level - 1)
+    return min(max(pow(narrowing, ladder.exponent), least), 0.98)
 
 
 cdef Halt run_level(const Ladder* ladder, int level, Run* run) noexcept nogil:

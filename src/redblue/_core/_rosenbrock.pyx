@@ -12,6 +12,7 @@ from ._galerkin cimport (
     INNER, Field, add_diffusion, add_response, add_sources, differentiate, slot, step_matrix,
 )
 from ._mesh cimport Cell, Mesh, width
+from ._moving_breaks cimport even_out
 from ._platform cimport AVX2, avx2_void, simd_level
 from ._problem cimport (
     FIELDS, RATES, STRATEGY, Budget, Halt, Problem, depends_on_time, margin, sample, spend,
@@ -97,6 +98,23 @@ cdef void load_mesh(Stepper* stepper, const Mesh* mesh) noexcept nogil:
     stepper.cells, stepper.version = mesh.count, mesh.version
 
 
+cdef Halt follow(Stepper* stepper, int rate, double t) noexcept nogil:
+    """Correct the samples of the cells that hold a moving jump or kink."""
+    cdef double[NODES] values
+    cdef double* samples
+    cdef const double* ends
+    cdef int index, i
+    for index in range(stepper.cells):
+        samples, ends = stepper.samples + index * NODES, stepper.points + index * NODES + INNER
+        for i in range(NODES):
+            values[ORDER[i]] = samples[i]
+        if even_out(&stepper.problem.rate[rate], ends[0], ends[1], t, values, stepper.budget):
+            return Halt.NOT_FINITE
+        for i in range(NODES):
+            samples[i] = values[ORDER[i]]
+    return Halt.FINISHED
+
+
 cdef Halt load_rates(Stepper* stepper, double tau, bint constant_too) noexcept nogil:
     cdef const Problem* problem = stepper.problem
     cdef double t = min(max(problem.horizon - tau, stepper.earliest), stepper.latest)
@@ -116,6 +134,8 @@ cdef Halt load_rates(Stepper* stepper, double tau, bint constant_too) noexcept n
                 &problem.rate[rate], stepper.points, cells * NODES, t, stepper.samples,
                 stepper.budget,
             ):
+                return Halt.NOT_FINITE
+            if rate < STRATEGY and problem.rate[rate].moving_breaks and follow(stepper, rate, t):
                 return Halt.NOT_FINITE
         else:
             continue

@@ -79,13 +79,12 @@ class Solution(Judged, Stored):
             ``error`` estimates the largest error, relative to 1 plus the statistic's size.
         """
         x0 = _checks.number("x0", x0, *self.game.domain)
-        values = {"value_red": self.red.value(x0), "value_blue": self.blue.value(x0)}
-        summary = summarise(
-            self.game, x0, self.tol, self.method if self._grid else "auto", self._grid
-        )
+        values = {"value_red": float(self.red.value(x0)), "value_blue": float(self.blue.value(x0))}
+        method = self.method if self._grid else "auto"
+        summary = summarise(self.game, x0, self.tol, method, self._grid)
         for key, value in values.items():
             summary.error = max(summary.error, abs(value - summary[key]) / (1 + abs(value)))
-            summary[key] = float(value)
+        summary.update(values)
         return summary
 
     def density(

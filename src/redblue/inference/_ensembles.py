@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from redblue import _checks
 from redblue._progress import progress_bar
@@ -213,7 +214,7 @@ class _Run:
         return ensemble.positions(chosen).reshape(2, count // 2, self.walkers, -1).swapaxes(1, 2)
 
 
-def _strays(kept: Array) -> Array:
+def _strays(kept: Array) -> NDArray[np.bool_]:
     """Flags over (ensemble, walker). One in a minor mode can pass R-hat, yet spoil a variance."""
     means = [normal_scores(values).mean(axis=(1, 3)) for values in np.moveaxis(kept, -1, 0)]
     return np.asarray(np.abs(means).max(axis=0) > STRAY_SCORE)

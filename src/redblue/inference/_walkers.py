@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import emcee
 import numpy as np
+from numpy.typing import NDArray
 
 from redblue._types import Array
 from redblue.inference._mixture import CrossedProposal, StudentMixture
@@ -63,7 +64,7 @@ class Ensemble:
         self._use(self._proposal, self._share)
         return bool(lost.any())
 
-    def bridge(self, strays: Array, first: int) -> None:
+    def bridge(self, strays: NDArray[np.bool_], first: int) -> None:
         """Add a lasting move between the rest and where the flagged walkers have been.
 
         It lets each mode find its true weight. The steps so far must be dropped, as it saw them.
