@@ -1,0 +1,62 @@
+"""Files that released versions wrote still open whole.
+
+tests/stored/1 has one of each kind in format version 1. Never write them again: add a folder.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import redblue as rb
+from redblue._load import _CLASSES
+
+FOLDER = Path(__file__).parent / "stored" / "1"
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+pytestmark = pytest.mark.filterwarnings("ignore::redblue.ConvergenceWarning")
+
+
+def readings(result):
+    """Some numbers from each part of a result, through its public interface."""
+    match result:
+        case xr.Dataset():
+            return [float(part.sum()) for part in result.values() if part.dtype.kind == "f"]
+        case rb.Solution(status="diverged"):
+            return [result.critical_horizon, result.game.lambda_red]
+        case rb.Solution():
+            return [result.red.value(0.3, 0.2), result.blue.control(-1), result.red.value(0.3, 1)]
+        case rb.Response():
+            return [*result.value, *result.control_error, result.commitment.sigma]
+        case rb.BSTSPosterior():
+            return [*readings(result.draws), result.data["share"].sum()]
+        case rb.Calibration():
+            return [result.loss, result.game.sigma, *readings(result.paths)]
+        case rb.PayoffPosterior():
+            return [*readings(result.draws), result.game(0, 0).sigma]
+        case rb.Forecast():
+            return [result.red_wins, *readings(result.bands)]
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_it_opens_with_its_numbers_and_saves_again(name, tmp_path):
+    result = rb.load(FOLDER / name)
+    np.testing.assert_allclose(readings(result), EXPECTED[name], rtol=1e-10, atol=1e-12)
+    result.save(tmp_path / "again.nc")
+    np.testing.assert_array_equal(readings(rb.load(tmp_path / "again.nc")), readings(result))
+
+
+def test_every_kind_is_kept():
+    files = [xr.load_dataset(path, engine="h5netcdf") for path in FOLDER.glob("*.nc")]
+    assert {file.attrs["redblue_kind"] for file in files} == set(_CLASSES)
+    assert {file.attrs["format_version"] for file in files} == {1}
+
+
+def test_a_store_resumes_without_solving_again(tmp_path):
+    store = shutil.copytree(FOLDER / "store", tmp_path / "store")
+    before = sorted(store.iterdir())
+    result = rb.sweep(rb.Game("tanh(x)", "x**2/2"), sigma=[0.6, 0.9, -1], store=store)
+    assert result.status.values.tolist() == ["converged", "converged", "invalid"]
+    assert sorted(store.iterdir()) == before
