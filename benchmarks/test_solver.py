@@ -124,9 +124,9 @@ def test_step_game(benchmark, report):
     seconds = []
     for blur in (1e-5, 3e-6):
         sizes = (801 * 1.15 ** np.arange(20)).astype(int)
-        count = coarsest(partial(error, blur, "LSODA", 1e-8), sizes, 0.9e-5)
+        count = coarsest(partial(error, blur, "BDF", 1e-8), sizes, 0.9e-5)
         for method in ("LSODA", "BDF", "Radau"):
-            tolerances = 10 ** np.arange(-3, -9.1, -0.5)
+            tolerances = 10 ** np.arange(-4, -9.1, -0.5)
             loosest = coarsest(partial(error, blur, method, count=count), tolerances, 1e-5)
             x = peers.graded_nodes(count, blur)
             seconds.append(best_time(partial(run, x, blur, method, loosest), 3))
