@@ -56,7 +56,7 @@ def test_a_path_step(benchmark, report, solution, paths, recorded):
         return rb.simulate(solution, paths, steps=recorded, tol=tol, seed=1, threads=1)
 
     result = benchmark.pedantic(ours, rounds=5, warmup_rounds=1)
-    final = result.state[:, -1]
+    final = result.state.values[:, -1]
     assert final.mean() == pytest.approx(peer()[0, -1].mean(), abs=6 * final.std() / paths**0.5)
     each = benchmark.stats["min"] / (paths * result.steps_taken)
     label = f"simulate, {recorded} of {STEPS} steps recorded"

@@ -53,6 +53,7 @@ def test_a_jump_has_a_solution_at_low_lambda(coupling, value):
     [
         game("step(x)", 2),
         game("step(x)", 3),
+        rb.Game("2*step(x)", BLUE, lambda_red=3, lambda_blue=2),
         game("step(x)", 2, horizon=1e-4),
         game(lambda x: 2.0 * (x > 2.7182), 2),
         game("tanh(x)", 3, "band(x, 1)"),

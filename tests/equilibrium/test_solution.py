@@ -131,6 +131,13 @@ def test_the_summary_accounts_for_the_value():
     )
 
 
+def test_the_summarys_error_holds_where_paths_gather_at_a_jump():
+    game = rb.Game("step(x)", BLUE, lambda_red=0.5, lambda_blue=3)
+    rough, fine = (rb.solve(game, tol=tol).summary() for tol in (1e-3, 1e-6))
+    assert rough.error < 1e-3
+    assert rough == pytest.approx(fine, abs=rough.error)
+
+
 def test_a_fixed_grid_is_summarised_on_that_grid(solution):
     summary = rb.solve(GAME, dx=0.025, steps=8000).summary()
     assert math.isnan(summary.error)

@@ -3,5 +3,6 @@ from ._terminal cimport Jumps
 
 
 cdef Halt probe_jumps(
-    const Problem* problem, const Jumps* jumps, double* exponent, double* where, Budget* budget
+    const Problem* problem, const Jumps* jumps, int fields, double* exponent, double* where,
+    Budget* budget,
 ) noexcept nogil

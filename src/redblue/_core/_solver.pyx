@@ -93,7 +93,11 @@ cdef Verdict solve_to_tolerance(
             if problem.policy[player] != NULL:
                 probed.exponent = min(probed.exponent, problem.policy[player].exponent)
     elif not probed.halt:
-        probed.halt = probe_jumps(problem, &jumps, &probed.exponent, &probed.where, budget)
+        probed.halt = probe_jumps(problem, &jumps, 2, &probed.exponent, &probed.where, budget)
+        if not probed.halt and problem.fields == FIELDS:
+            probed.halt = probe_jumps(
+                problem, &jumps, FIELDS, &probed.exponent, &probed.where, budget
+            )
     if probed.halt:
         verdict = probed
         if probed.halt == Halt.BLEW_UP:

@@ -65,7 +65,7 @@ def _why_unconverged(row: Row) -> str:
             "an even grid reached the work limit, as it does on jumps, kinks and thin layers. "
             'Use method="auto".'
         )
-    if row["exponent"] < SLOW_EXPONENT and math.isfinite(row["where"]):
+    if row["exponent"] < SLOW_EXPONENT and math.isfinite(row["where"] + row["error"]):
         return (
             f"as the jump at x = {row['where']:.6g} is made sharp, the values settle only like its "
             f"width to the power {row['exponent']:.2g}, which is near the edge of existence. "

@@ -27,7 +27,7 @@ def judge_rows(cells: Cells, rows: Array, tol: float) -> Chunk:
         ("unconverged", "the values met tol and the statistics of play did not"): exact,
         ("unconverged", "one run blew up and no other confirmed it"): critical > 0,
         ("unconverged", "the values settle slowly at a jump, near the edge of existence"): (
-            (column["exponent"] < SLOW_EXPONENT) & np.isfinite(column["where"])
+            (column["exponent"] < SLOW_EXPONENT) & np.isfinite(column["where"] + column["error"])
         ),
         ("unconverged", "rounding, or noise in a callable, stopped the refinement"): (
             halt == Halt.STALLED
