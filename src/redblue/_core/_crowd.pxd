@@ -31,6 +31,7 @@ cdef struct Block:
 
 cdef struct Scratch:
     float parts[BLOCK][4]
+    float cubics[BLOCK][8]
     float controls[2][BLOCK]  # their rounding is far below the least bias that can be asked for
     float s[BLOCK]
     float square[BLOCK]

@@ -14,7 +14,8 @@ from libc.string cimport memcpy
 
 from ._platform cimport AVX2, AVX512, avx2_void, avx512_void, simd_level
 from ._policy cimport (
-    bucket_of, close_policy, control_parts, line_start, open_policy, piece_of, tabulate,
+    ShortPiece, bucket_of, close_policy, control_parts, copy_cubic, line_start, open_policy,
+    piece_of, tabulate,
 )
 from ._program cimport Program, evaluate
 from ._random cimport NORMAL_BLOCK, normal_block
@@ -90,6 +91,22 @@ cdef inline void look_up_block(const Policy* table, Block* block, Scratch* scrat
         scratch.controls[1][i] = scratch.parts[i][1] + scratch.s[i] * scratch.parts[i][3]
 
 
+cdef inline void look_up_cubics(const Policy* table, Block* block, Scratch* scratch) noexcept nogil:
+    """On an even grid the higher terms are far below the solution's own error."""
+    cdef const ShortPiece* pieces = table.short_pieces
+    cdef double low = table.low, density = table.density
+    cdef Py_ssize_t group, i
+    cdef float* c
+    cdef float s
+    for group in range(0, BLOCK, 8):
+        for i in range(8):
+            copy_cubic(&pieces[block.bucket[group + i]].powers[0][0], scratch.cubics[group + i])
+    for i in range(BLOCK):
+        s, c = 2 * ((block.x[i] - low) * density - block.bucket[i]) - 1, scratch.cubics[i]
+        scratch.controls[0][i] = c[0] + s * (c[2] + s * (c[4] + s * c[6]))
+        scratch.controls[1][i] = c[1] + s * (c[3] + s * (c[5] + s * c[7]))
+
+
 cdef inline void record(
     const Block* block, const Scratch* scratch, Py_ssize_t count, double* out, Py_ssize_t stride
 ) noexcept nogil:
@@ -159,7 +176,10 @@ cdef inline void visit_blocks(Crowd* crowd, const Node* node) noexcept nogil:
     shorten(&crowd.policy)
     crowd.lowest, crowd.highest = crowd.policy.buckets, 0
     while done < crowd.size:
-        look_up_block(&crowd.policy, block, scratch)
+        if crowd.policy.even and node.record == NULL:
+            look_up_cubics(&crowd.policy, block, scratch)
+        else:
+            look_up_block(&crowd.policy, block, scratch)
         if node.record != NULL:
             record(block, scratch, min(crowd.size - done, BLOCK), node.record + done, node.stride)
         sample_rates(crowd.rules, node, block, scratch)

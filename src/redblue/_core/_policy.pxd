@@ -3,6 +3,7 @@ from ._surface cimport Surface
 
 cdef extern from "policy.h" nogil:
     void control_parts "rb_control_parts" (const float* powers, float square, float* parts)
+    void copy_cubic "rb_copy_cubic" (const float* powers, float* cubic)
     void* line_start "rb_line_start" (void* memory)
 
 

@@ -20,6 +20,16 @@ RB_INLINE void rb_control_parts(const float *powers, float square, float *__rest
 #endif
 }
 
+/* The four lowest powers of both players, in one move. */
+RB_INLINE void rb_copy_cubic(const float *powers, float *__restrict cubic) {
+#ifdef __GNUC__
+    typedef float eight __attribute__((vector_size(32)));
+    *(eight *)cubic = *(const eight *)powers;
+#else
+    for (int i = 0; i < 8; i++) cubic[i] = powers[i];
+#endif
+}
+
 /* The next start of a cache line: a vector that straddles two loads at half the speed. */
 #define rb_line_start(memory) ((void *)(((uintptr_t)(memory) + 63) & ~(uintptr_t)63))
 
