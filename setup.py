@@ -15,6 +15,8 @@ from setuptools.errors import CompileError, LinkError
 
 CORE = Path("src/redblue/_core")
 CHECKED = os.environ.get("REDBLUE_CHECKED") == "1"
+GENERATED = "build/checked" if CHECKED else "build/cython"
+RUNTIME = "redblue._core._runtime"  # Cython's own support code, compiled once for all kernels
 OPENMP_PROGRAM = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 # Neither math flag changes a result; they let loops with sqrt or a select be vectorised.
@@ -58,19 +60,21 @@ class BuildKernels(build_ext):
         return True
 
 
+kernels = [
+    Extension(
+        f"redblue._core.{source.stem}",
+        [source.as_posix()],
+        include_dirs=[str(CORE)],
+        depends=[header.as_posix() for header in sorted(CORE.glob("*.h"))],
+    )
+    for source in sorted(CORE.glob("*.pyx"))
+]
 setup(
     cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
-        [
-            Extension(
-                f"redblue._core.{source.stem}",
-                [source.as_posix()],
-                include_dirs=[str(CORE)],
-                depends=[header.as_posix() for header in sorted(CORE.glob("*.h"))],
-            )
-            for source in sorted(CORE.glob("*.pyx"))
-        ],
-        build_dir="build/checked" if CHECKED else "build/cython",
+        [*kernels, Extension(RUNTIME, [f"{GENERATED}/_runtime.c"])],
+        shared_utility_qualified_name=RUNTIME,
+        build_dir=GENERATED,
         include_path=["src"],
         compiler_directives={
             "language_level": 3,
