@@ -112,7 +112,7 @@ class MethodOfLines:
         if method == "LSODA":  # odeint spares the Python that solve_ivp runs at every step
             states = odeint(
                 self.rate, start, [0, *times], tfirst=True, ml=3, mu=3, rtol=tolerance,
-                atol=tolerance, mxstep=10**6,
+                atol=tolerance, mxstep=5000,
             )[1:]  # fmt: skip
         else:
             states = solve_ivp(

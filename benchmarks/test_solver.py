@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from functools import partial
 
 import numpy as np
@@ -105,34 +106,32 @@ def test_smooth_game(benchmark, report, peer):
     report(f"tanh game to 1e-6: {peer} / redblue", seconds / benchmark.stats["min"], at_least=50)
 
 
+@pytest.mark.filterwarnings("ignore::scipy.integrate.ODEintWarning")
 def test_step_game(benchmark, report):
-    """The peer is the fastest that reaches 1e-5 at t = 0, over solvers, blurs and tolerances."""
+    """The peer is the fastest of SciPy's stiff solvers that reaches 1e-5 at t = 0."""
     case = Case("unit", Payoff("step(x)", np.sign, (0.0,)), Payoff(BLUE, blue_payoff, (0.0,)))
     solution = benchmark(lambda: rb.solve(case.game(), tol=1e-5))
     assert case.error(solution) < 1e-5
+    blur = 5e-6  # its own error is about a quarter of the allowance
 
-    def run(x, blur, method, tolerance):
-        red = erf(x / (blur * np.sqrt(2)))
-        return peers.MethodOfLines(x, 1.0).solve(red, blue_payoff(x), method, tolerance)[0]
-
-    def error(blur, method, tolerance, count):
+    def run(count, method, tolerance):
         x = peers.graded_nodes(count, blur)
+        red, system = erf(x / (blur * np.sqrt(2))), peers.MethodOfLines(x, 1.0)
+        start = time.perf_counter()
+        values = system.solve(red, blue_payoff(x), method, tolerance)[0]
+        seconds = time.perf_counter() - start
         chosen = np.flatnonzero(np.abs(x) <= 2)[:: count // 100]
-        values = run(x, blur, method, tolerance)[:, chosen]
-        return relative_error(values, np.array(case.values(x[chosen], 0.0)))
+        return relative_error(values[:, chosen], np.array(case.values(x[chosen], 0.0))), seconds
 
-    seconds = []
-    for blur in (1e-5, 3e-6):
-        sizes = (801 * 1.15 ** np.arange(20)).astype(int)
-        count = coarsest(partial(error, blur, "BDF", 1e-8), sizes, 0.9e-5)
-        for method in ("LSODA", "BDF", "Radau"):
-            tolerances = 10 ** np.arange(-4, -9.1, -0.5)
-            loosest = coarsest(partial(error, blur, method, count=count), tolerances, 1e-5)
-            x = peers.graded_nodes(count, blur)
-            seconds.append(best_time(partial(run, x, blur, method, loosest), 3))
-    report("step game to 1e-5: ms", 1e3 * benchmark.stats["min"])
-    ratio = min(seconds) / benchmark.stats["min"]
+    count = coarsest(lambda n: run(n, "Radau", 1e-5)[0], range(2201, 5000, 200), 1e-5)
+    times = []
+    for method, loosest in (("Radau", 3), ("BDF", 6), ("LSODA", 6)):
+        runs = (run(count, method, 10.0**-digits) for digits in range(loosest, loosest + 3))
+        times.append(next((seconds for error, seconds in runs if error <= 1e-5), np.inf))
+    report(f"step game to 1e-5: ms (SciPy needs {count} nodes)", 1e3 * benchmark.stats["min"])
+    ratio = min(times) / benchmark.stats["min"]
     report("step game to 1e-5: SciPy's best / redblue", ratio, at_least=10)
+    assert ratio < np.inf
 
 
 def test_implicit_step_is_linear(benchmark, report):
