@@ -87,7 +87,7 @@ def test_reported_parameters_need_a_good_fit_and_no_distant_rival():
 @pytest.mark.parametrize(
     ("fit", "result", "name"),
     [
-        ("fit_bsts", SimpleNamespace(message="interrupted after 5 steps"), "POSTERIOR"),
+        ("fit_bsts", SimpleNamespace(interrupted=True), "POSTERIOR"),
         ("calibrate", SimpleNamespace(interrupted=True), "CALIBRATION"),
     ],
 )

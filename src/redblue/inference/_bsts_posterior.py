@@ -16,6 +16,7 @@ from redblue._storage import Stored
 from redblue._types import Array
 from redblue._warnings import warn
 from redblue.inference._diagnostics import summarize
+from redblue.inference._ensembles import INTERRUPTED
 from redblue.inference._prequential import log_predictive_densities
 from redblue.inference._priors import INITIAL, Prior, dump_priors, parse_priors
 from redblue.inference._state_space import SERIES, STATES, StateSpace
@@ -65,6 +66,11 @@ class BSTSPosterior(Stored):
     def priors(self) -> dict[str, Any]:
         """Every prior as a frozen `scipy.stats` distribution, in the form that `fit_bsts` takes."""
         return {name: prior.distribution for name, prior in self._priors.items()}
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C ended the sampling."""
+        return self.message.startswith(INTERRUPTED)
 
     def summary(self) -> pd.DataFrame:
         """One row a parameter: mean, sd, 5%, 95%, r_hat, ess_bulk and ess_tail."""

@@ -24,6 +24,7 @@ from redblue.inference._walkers import DrawStart, Ensemble, LogProbability
 R_HAT_LIMIT = 1.01
 WARM_UP_STAGE = 20  # steps between two tunings
 GROWTH = 1.3  # of the run between two checks
+INTERRUPTED = "interrupted"  # how the message of such a run begins
 MIN_STEPS = 32
 MAX_BRIDGES = 3
 STRAY_SCORE = 2.0  # a walker whose mean normal score is this far out lives in a tail
@@ -196,7 +197,7 @@ class _Run:
         elif strays := _strays(kept).sum():
             faults.append(f"{strays} of the walkers stayed apart from the rest")
         if interrupted:
-            message = "; ".join([f"interrupted after {self.steps:,} steps", *faults])
+            message = "; ".join([f"{INTERRUPTED} after {self.steps:,} steps", *faults])
         elif faults:
             message = f"not converged in {self.steps:,} steps: {'; '.join(faults)}. Raise max_steps"
         else:

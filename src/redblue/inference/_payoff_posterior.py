@@ -11,6 +11,7 @@ from redblue import _checks
 from redblue._storage import Stored
 from redblue._types import Array
 from redblue.inference._diagnostics import summarize
+from redblue.inference._ensembles import INTERRUPTED
 from redblue.inference._legendre_games import COEFFICIENTS, SETTINGS, basis, to_game
 from redblue.model._game import PLAYERS, Game
 
@@ -81,6 +82,11 @@ class PayoffPosterior(Stored):
                 for player, name in zip(PLAYERS, COEFFICIENTS, strict=True)
             }
         )
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C ended the sampling."""
+        return self.message.startswith(INTERRUPTED)
 
     def summary(self) -> pd.DataFrame:
         """One row a coefficient: mean, sd, 5%, 95%, r_hat, ess_bulk, ess_tail and prior_sd."""

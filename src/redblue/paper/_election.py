@@ -35,7 +35,7 @@ def _data(study: Study) -> tuple[Any, Any]:
 def _posterior(study: Study) -> rb.BSTSPosterior:
     size = study.pick(2000, 100)
     fit = rb.fit_bsts(*_data(study), start=START, end=END, effective_size=size, seed=study.seed)
-    if "interrupted" in fit.message:  # the fit keeps its draws at Ctrl-C, but the run must stop
+    if fit.interrupted:  # the fit keeps its draws at Ctrl-C, but the run must stop
         raise KeyboardInterrupt
     return fit
 

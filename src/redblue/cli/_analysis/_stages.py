@@ -161,18 +161,13 @@ class _Runner:
             except Exception as error:  # whatever it is, the other stages still deserve a report
                 cause = reword(str(error)) if isinstance(error, ValueError) else repr(error)
                 return Stage("failed", cause, None, key, raised)
-        finished = not _was_interrupted(result)
+        # The samplers and the search take Ctrl-C themselves, and return what they have.
+        finished = not getattr(result, "interrupted", False)
         self._folder.discard(REPORT, SUMMARY, LEFT_OUT)  # they describe what is being replaced
         self._folder.write(f"{name}.nc", result.save, key=key, finished=finished, warnings=raised)
         if not finished:
             return Stage("interrupted", "this is the result so far", result, key, raised)
         return Stage("computed", f"{time.monotonic() - began:,.1f} s", result, key, raised)
-
-
-def _was_interrupted(result: Any) -> bool:
-    """The samplers and the search take Ctrl-C themselves, and return what they have."""
-    message = getattr(result, "message", "")
-    return bool(getattr(result, "interrupted", message.startswith("interrupted")))
 
 
 def _why_again(entry: dict[str, Any], key: str) -> str:
