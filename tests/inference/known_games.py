@@ -106,5 +106,5 @@ def covered(solution, rng, *, with_controls, degree=3, endings=100):
         threads=1,
     )
     bands = rb.forecast(posterior, 4000, quantiles=[0.1, 0.9], seed=rng, threads=1).bands
-    low, high = bands[list(SERIES)].isel(t=-1).to_array().values.T[..., None]
+    low, high = bands[list(SERIES)].isel(t=-1).to_dataarray().values.T[..., None]
     return (low <= played[:, -1]) & (played[:, -1] <= high)

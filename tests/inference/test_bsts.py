@@ -142,7 +142,7 @@ def test_prior_shift_tells_what_the_data_fix(posterior):
 def test_arviz_reads_the_draws(posterior):
     az = pytest.importorskip("arviz")
     ours = posterior.summary()
-    theirs = az.summary(posterior.draws, var_names=list(ours.index), round_to=6)
+    theirs = az.summary(posterior.draws.copy(), var_names=list(ours.index), round_to=6)
     for column in ("r_hat", "ess_bulk"):
         np.testing.assert_allclose(ours[column], theirs[column].astype(float), rtol=0.01)
 

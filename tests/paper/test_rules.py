@@ -92,7 +92,7 @@ def test_reported_parameters_need_a_good_fit_and_no_distant_rival():
     ],
 )
 def test_a_fit_that_absorbs_ctrl_c_still_stops_the_run(monkeypatch, fit, result, name):
-    monkeypatch.setattr(rb, "fit_bsts", lambda *_, **__: SimpleNamespace(message="converged"))
+    monkeypatch.setattr(rb, "fit_bsts", lambda *_, **__: SimpleNamespace(interrupted=False))
     monkeypatch.setattr(rb, fit, lambda *_, **__: result)
     with pytest.raises(KeyboardInterrupt):
         getattr(_election, name).draw(Study(data=(None, None)))

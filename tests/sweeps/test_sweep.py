@@ -103,7 +103,7 @@ def test_diverged_cells_have_a_horizon_and_no_numbers():
     np.testing.assert_allclose(result.critical_horizon, [np.nan, 0.583, 0], atol=3e-3)
     assert "blow up" in result.reason.values[1]
     assert "jump" in result.reason.values[2]
-    assert result[["error", *SUMMARY_KEYS]].isel(red_payoff=[1, 2]).to_array().isnull().all()
+    assert result[["error", *SUMMARY_KEYS]].isel(red_payoff=[1, 2]).to_dataarray().isnull().all()
 
 
 def test_an_unconverged_cell_keeps_its_numbers_beside_its_error():

@@ -6,7 +6,7 @@ from numpy.polynomial import legendre
 
 cdef build():
     top = legendre.Legendre.basis(DEGREE)
-    inner = top.deriv().roots()
+    inner = top.deriv().roots().real
     inner -= top.deriv()(inner) / top.deriv(2)(inner)
     nodes = np.concatenate([[-1.0], (inner - np.flip(inner)) / 2, [1.0]])
     heights = top(nodes)

@@ -9,6 +9,7 @@ from skopt import Optimizer
 from skopt.learning import GaussianProcessRegressor
 from skopt.learning.gaussian_process.kernels import ConstantKernel, Matern
 from skopt.space import Real
+from skopt.utils import cook_estimator
 
 from redblue._types import Array
 
@@ -31,10 +32,14 @@ class Surrogate:
     def __init__(self, dimensions: int, scattered: int, seed: int, *, thorough: bool) -> None:
         cube = [Real(0.0, 1.0) for _ in range(dimensions)]
         random = np.random.RandomState(np.random.MT19937(seed))
+        if thorough:  # given "GP", the optimiser sets an option that scikit-learn 1.10 refuses
+            process = cook_estimator("GP", cube, random_state=random.randint(2**31 - 1))
+        else:
+            process = _smooth_process(dimensions)
         with _quiet():
             self._optimizer = Optimizer(
                 cube,
-                "GP" if thorough else _smooth_process(dimensions),
+                process,
                 n_initial_points=scattered,
                 random_state=random,
                 model_queue_size=1,

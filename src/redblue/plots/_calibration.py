@@ -40,13 +40,13 @@ def calibration(result: Calibration, axes: AxesLike = None) -> Figure:
     days = paths["day"].values
 
     percent = 100 * expit(paths.sel(series="state"))
-    ribbon(race, days, percent[_BAND].to_array(), "game, 80% band", color=GREY)
+    ribbon(race, days, percent[_BAND].to_dataarray(), "game, 80% band", color=GREY)
     race.plot(days, percent["target"], marker="o", label="target", **_TARGETS)
     race.set_ylabel("B's two-way share (%)")
 
     for (side, style), marker in zip(LINES.items(), "v^", strict=True):
         control = paths.sel(series=f"control_{side}")
-        ribbon(controls, days, control[_BAND].to_array(), f"{side.title()}, 80% band", **style)
+        ribbon(controls, days, control[_BAND].to_dataarray(), f"{side.title()}, 80% band", **style)
         controls.plot(days, control["target"], marker=marker, label="target", **_TARGETS)
     controls.set_ylabel("control")
     for panel in (race, controls):
