@@ -194,6 +194,15 @@ def test_a_general_election_without_an_error_leaves_the_race_without_one():
     assert (solution.status, solution.error) == ("unconverged", np.inf)
 
 
+def test_a_name_with_an_initial_stays_whole_in_a_reason():
+    contests = [{"J. Ash": 1}, TWO[1]]
+    with pytest.warns(rb.ConvergenceWarning):
+        race = rb.primaries(contests, general(contests, rb.solve(DUEL, dx=0.1, steps=200), [0, 0]))
+    with pytest.warns(rb.ConvergenceWarning):
+        reason = rb.sweep(race, sigma=[0.6], tol=0.1, threads=1).reason.item()
+    assert reason.endswith("'J. Ash' against 'Elm' is unchecked, with no known error")
+
+
 ARMS_RACE = rb.Game("step(x)", "x**2/2*heaviside(-x)", lambda_red=3, lambda_blue=3)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import redblue as rb
+from redblue import _parallel
 from redblue._core.hjb.tensor.euler import EulerGrid
 from redblue.races import _schedule
 from redblue.races._equations import Equations
@@ -43,6 +44,21 @@ def test_a_sharp_jump_without_an_equilibrium():
 def test_a_blow_up_on_one_log_ratio_is_the_game_s(little_work):
     race = exact.oblique(THREE, "2*step({x}, 0.4)", WORRY, **ARMS_RACE).race
     assert failed(race, "blow up").critical_horizon == pytest.approx(0.583, abs=2e-3)
+
+
+def test_a_sweep_does_not_blame_a_blow_up_on_a_jump(little_work):
+    race = exact.oblique(THREE, "2*step({x}, 0.4)", WORRY, **ARMS_RACE).race
+    with pytest.warns(rb.ConvergenceWarning):
+        result = rb.sweep(race, horizon=[1.0], threads=1)
+    assert result.reason.item() == "the values blow up within the horizon"
+
+
+def test_a_sampled_solution_keeps_its_threads_for_the_summary(monkeypatch):
+    race = rb.Race({"A": 1, "B": 1}, "-A", "A", lambda_red=1, lambda_blue=1)
+    asked = []
+    monkeypatch.setattr(_parallel, "thread_count", lambda threads: asked.append(threads) or 1)
+    rb.solve(race, tol=0.01, method="feynman_kac", threads=1).summary()
+    assert set(asked) == {1}
 
 
 def test_any_other_blow_up_is_unconverged(little_work):

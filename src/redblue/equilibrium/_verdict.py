@@ -21,6 +21,7 @@ SLOW_EXPONENT = 0.45
 STEEP, WITHIN_REACH = 30.0, 20.0
 OUT_OF_MEMORY = "memory ran out"
 SHARP_JUMP = "the values fall without limit as a jump is made sharp"
+BLOW_UP = "the values blow up within the horizon"
 SUMMARY_MISSED = "the values met tol and the statistics of play did not"
 EVIDENCE = "This is numerical evidence, not a proof."
 
@@ -120,12 +121,7 @@ CASES = (
         lambda row: (row["halt"] == Halt.BLEW_UP) & (row["critical_horizon"] == 0),
         _sharp_jump,
     ),
-    Case(
-        "diverged",
-        "the values blow up within the horizon",
-        lambda row: row["halt"] == Halt.BLEW_UP,
-        _blow_up,
-    ),
+    Case("diverged", BLOW_UP, lambda row: row["halt"] == Halt.BLEW_UP, _blow_up),
     Case(
         "converged",
         "",

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from redblue._errors import InputError, Option
-from redblue.equilibrium._verdict import SHARP_JUMP, SUMMARY_MISSED, SUMMARY_SLACK
+from redblue.equilibrium._verdict import BLOW_UP, SHARP_JUMP, SUMMARY_MISSED, SUMMARY_SLACK
 from redblue.races._equations import Equations
 from redblue.races._general import chance_keys
 from redblue.races._solve import solve_race
@@ -13,7 +13,7 @@ from redblue.races._solve import solve_race
 def outcome(equations: Equations, tol: float, threads: int | None) -> dict[str, Any]:
     """The status, its reason and the summary, with NaN for a number that does not exist."""
     solution = solve_race(equations, tol, "auto", threads)
-    status, error = solution.status, solution.error
+    status, error, horizon = solution.status, solution.error, solution.critical_horizon
     keys, count = chance_keys(equations.race.general), len(equations.race.candidates)
     red, blue, summary_error, *chances = [math.nan] * (3 + len(keys) * count)
     if math.isfinite(error):
@@ -22,14 +22,13 @@ def outcome(equations: Equations, tol: float, threads: int | None) -> dict[str, 
         except InputError:  # The values stand without the chances.
             red, blue = float(solution.red.value()), float(solution.blue.value())
     if status == "diverged":
-        reason, error = SHARP_JUMP, math.nan
-    elif status == "unconverged":  # The message, without its error and its advice.
-        reason = solution.message.partition(": ")[2].partition(". ")[0]
+        reason, error = BLOW_UP if horizon else SHARP_JUMP, math.nan
+    elif status == "unconverged":  # The message, without its error and its last sentence, of advice.
+        reason = solution.message.partition(": ")[2].rpartition(". ")[0]
     elif summary_error <= SUMMARY_SLACK * tol:
         reason = ""
     else:
         status, reason = "unconverged", SUMMARY_MISSED
-    horizon = solution.critical_horizon
     return {
         "status": status,
         "reason": reason,

@@ -48,7 +48,7 @@ def solve_race(
     if terms is not None:
         estimator = Estimator(equations, terms, own)
         verdict = judge_stages(estimator.check(), equations.race, tol)
-        solutions.append(RaceSolution(equations, tol, verdict, estimator))
+        solutions.append(RaceSolution(equations, tol, verdict, estimator, threads))
     return min(solutions, key=lambda solution: solution.error)
 
 
