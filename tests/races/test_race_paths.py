@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import redblue as rb
-from redblue.races import _paths
+from redblue.races import _paths, _surface
 
 SHARES = {"Le Pen": 0.3, "$x$": 0.45, "=1+1": 0.25}
 SMOOTH = rb.Race(SHARES, "-2*wins('Le Pen', 0.3)", "4*('Le Pen' - 0.3)**2", lambda_red=2)
@@ -72,7 +72,7 @@ def test_pushes_are_the_solution_s_from_any_start(solution):
 def test_a_seed_gives_the_same_bits_on_any_threads_and_for_more_paths(solution, monkeypatch):
     options = {"steps": 2, "tol": 0.01, "seed": 7}
     one = rb.simulate(solution, 100, threads=1, **options)
-    monkeypatch.setattr(_paths, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(_surface, "_WORK_PER_THREAD", 5000)
     monkeypatch.setattr(_paths, "_BATCH", 128)
     more = rb.simulate(solution, 200, threads=3, **options)
     xr.testing.assert_identical(one, more.isel(path=slice(100)))

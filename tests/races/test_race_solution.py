@@ -10,7 +10,7 @@ import pytest
 import redblue as rb
 from redblue import _parallel
 from redblue._core.hjb.tensor.euler import EulerGrid
-from redblue.races import _schedule
+from redblue.races import _run, _schedule, _surface
 from redblue.races._equations import Equations
 from tests.races import exact
 from tests.races.exact import FOUR, THREE
@@ -160,7 +160,9 @@ def test_steps_have_the_same_bits_on_any_threads(dims, size):
     assert len(results) == 1
 
 
-def test_a_solve_has_the_same_bits_on_any_threads():
+def test_a_solve_has_the_same_bits_on_any_threads(monkeypatch):
+    monkeypatch.setattr(_run, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(_surface, "_WORK_PER_THREAD", 100_000)
     race = rb.Race(FOUR, "-wins(A, 0.5)", "B*C")
     one, other = (rb.solve(race, tol=1e-3, threads=threads) for threads in (1, 3))
     assert one.error == other.error

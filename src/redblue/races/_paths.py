@@ -25,7 +25,6 @@ from redblue.races._solution import RaceSolution
 from redblue.races._surface import ORDER, Surface
 
 _BATCH = 1 << 14  # paths that are read between two chances for Ctrl-C
-_WORTH_SHARING = 1 << 19  # nodes read in one call; fewer take less than waking the threads
 _PILOT_PATHS, _PILOT_SEED = 256, 2**63  # No user's seed is as large.
 # These two are multiplied by the root of tol, since the scheme is of second order.
 _LONGEST = 1.0  # step, as a fraction of the time played
@@ -50,21 +49,17 @@ class _Stepper:
 
     def reader(self, left: float) -> Callable[[Array], _Moment]:
         """What gives the gradients at this time left."""
-        now = self.team.run(self.surface.at_time, left, self._threads(self.surface.values.size))
+        now = self.team.run(self.surface.at_time, left, self.team.threads)
 
         def read(z: Array) -> _Moment:
             gradients = np.empty((len(z), 2, z.shape[1]))
             for batch in _batches(len(z)):
                 points = z[batch], np.full(len(z[batch]), left)
-                work = len(points[1]) * self.order ** z.shape[1]
-                found = self.team.run(now.read, *points, self._threads(work), self.order)
+                found = self.team.run(now.read, *points, self.team.threads, self.order)
                 gradients[batch] = found[1][:, :2]
             return _Moment(z, gradients)
 
         return read
-
-    def _threads(self, nodes: int) -> int:
-        return self.team.threads if nodes > _WORTH_SHARING else 1
 
     def controls(self, moment: _Moment) -> Array:
         return moment.gradients * self.equations.gains[:, None]

@@ -18,6 +18,9 @@ from redblue.races._surface import Surface, resampled
 _BLOCK = 1 << 15  # nodes whose payoffs are evaluated together, so that they stay in the cache
 _CUT, _OFFSET = 0.033, 0.005  # in horizons, as was best for interpolating exact solutions
 _RUNAWAY = 1e15  # a thousand times the largest payoff
+# Nodes × steps, about a tenth of a second. Threads can save little of a shorter run, and if other
+# programs keep the cores busy, they lose far more in waiting for each other.
+_WORTH_SHARING = 5e7
 
 
 class Plan(NamedTuple):
@@ -50,9 +53,9 @@ class Run:
         self.equations, self.plan, self.team, self.report = equations, plan, team, report
         self.step = equations.race.horizon / (plan.steps + plan.head_start)
         self.done = 0
-        self._every_other = slice(
-            len(plan.nodes) // 2 % 2, None, 2
-        )  # with today's state among them
+        work = len(plan.nodes) ** equations.race._contests.dims * plan.fine_steps
+        self.threads = team.threads if work >= _WORTH_SHARING else 1
+        self._every_other = slice(len(plan.nodes) // 2 % 2, None, 2)  # Today's state is among them.
         self._start(plan.nodes, 1)
         _fill(self.grid.fields, equations, plan)
 
@@ -81,7 +84,7 @@ class Run:
             ]
             for slot in np.flatnonzero(kept == mark):
                 for field, now in enumerate(fields):
-                    values[field, slot] = resampled(now, self.axes, axes, self.team.threads)
+                    values[field, slot] = resampled(now, self.axes, axes, self.threads)
         self._check(self.grid.fields)
         surface = Surface(self._left(kept), offset * self.step, axes, values, cut)
         between = surface.in_time(np.array([series[mark] for mark in kept]), self._left(halfway))
@@ -119,7 +122,7 @@ class Run:
     def _advance_to(self, mark: int) -> None:
         while self.done < mark and not self.team.stop[0]:
             steps = min((mark - self.done) // self.stride, max(self.plan.steps // 64, 32))
-            self.grid.advance(steps, self.team.threads, self.team.stop)
+            self.grid.advance(steps, self.threads, self.team.stop)
             self.done += steps * self.stride
             self.report(steps * self.stride)
             # A NaN spreads by a node in each step, so a few nodes show it soon enough.

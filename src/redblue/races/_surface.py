@@ -12,6 +12,9 @@ from redblue._core.hjb.tensor.lagrange import Stencils, interpolate, resample
 from redblue._types import Array
 
 ORDER = 8  # the nodes of an interpolating polynomial; its error is below the extrapolation's
+# A thread is worth waking only for a few milliseconds of work, which is so many values to resample,
+# or so many nodes in the stencils of the points to read.
+_WORK_PER_THREAD = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +100,9 @@ def weighted_sum(
 def _along(axis: int, values: Array, stencils: Stencils, x: Array, threads: int) -> Array:
     before, after = values.shape[:axis], values.shape[axis + 1 :]
     blocks = np.ascontiguousarray(values).reshape(math.prod(before), values.shape[axis], -1)
-    found = resample(stencils, blocks, x, _useful(threads, ORDER * blocks.size))
+    found = resample(stencils, blocks, x, _useful(threads, blocks.size))
     return found.reshape(*before, len(x), *after)
 
 
-def _useful(threads: int, products: int) -> int:
-    """Waking a thread is worth it only for about a millisecond of work."""
-    return max(min(threads, products // 1_000_000), 1)
+def _useful(threads: int, work: int) -> int:
+    return max(min(threads, work // _WORK_PER_THREAD), 1)
