@@ -10,7 +10,7 @@ from redblue._types import FunctionLike
 from redblue.equilibrium import _kernel
 from redblue.equilibrium._feedback import Feedback
 from redblue.equilibrium._kernel import Row
-from redblue.equilibrium._verdict import CASES, judge
+from redblue.equilibrium._verdict import case_of, judge
 from redblue.model._game import NUMBERS, PAYOFFS, PLAYERS, Game
 
 _WITHOUT_RED = {"red_max_effort": 0.0, "red_max_noise": 0.0}
@@ -37,7 +37,7 @@ def scenario(game: Game, name: str, x0: float, tol: float) -> dict[str, Any]:
 
 def _cell(row: Row, tol: float, keys: tuple[str, ...]) -> dict[str, Any]:
     """A row of the kernel's, as a sweep would report it."""
-    case = next(case for case in CASES if case.holds({**row, "tol": tol}))
+    case = case_of({**row, "tol": tol})
     diverged = case.status == "diverged"
     names = ("error", "summary_error", "critical_horizon", *keys)
     lost = diverged or row["critical_horizon"] > 0
@@ -84,10 +84,8 @@ def _cooperate(game: Game, x0: float, tol: float, keys: tuple[str, ...]) -> Row:
 
 def _planner(game: Game) -> Game:
     """The game in which each player bears both payoffs and both running costs."""
-    shared = dict.fromkeys(PAYOFFS, _sum(game, *PAYOFFS)) | dict.fromkeys(
-        _COSTS, _sum(game, *_COSTS)
-    )
-    return game.replace(**shared, red_noise_reward=0.0)
+    payoffs, costs = (dict.fromkeys(names, _sum(game, *names)) for names in (PAYOFFS, _COSTS))
+    return game.replace(**payoffs, **costs, red_noise_reward=0.0)
 
 
 def _sum(game: Game, first: str, second: str) -> FunctionLike:

@@ -9,13 +9,13 @@ import numpy as np
 from redblue import _checks
 from redblue._warnings import warn
 from redblue.equilibrium import _kernel
-from redblue.equilibrium._feedback import NOISE, Feedback
+from redblue.equilibrium._feedback import Feedback
 from redblue.equilibrium._kernel import Held
-from redblue.equilibrium._player import Player
+from redblue.equilibrium._player import Player, rules_of
 from redblue.equilibrium._strategy import Strategy, blue_rule, both_rules, red_rules
 from redblue.equilibrium._summary import Summary, summarise
 from redblue.equilibrium._verdict import judge
-from redblue.equilibrium.play._play import Play
+from redblue.equilibrium.play._play import DEFAULT_QUANTILES, DEFAULT_TOL, Play
 from redblue.model._game import PLAYERS, Game
 
 if TYPE_CHECKING:
@@ -40,9 +40,9 @@ class Costs(NamedTuple):
         *,
         t: ArrayLike | None = None,
         x: ArrayLike | None = None,
-        quantiles: ArrayLike = (0.05, 0.25, 0.5, 0.75, 0.95),
+        quantiles: ArrayLike = DEFAULT_QUANTILES,
         t0: float = 0.0,
-        tol: float = 1e-6,
+        tol: float = DEFAULT_TOL,
     ) -> ResultDataset:
         """The state's density and the statistics at each time, as in `Solution.density`."""
         from redblue.equilibrium.play._density import density
@@ -50,8 +50,7 @@ class Costs(NamedTuple):
         return density(self._play(x0, t0), t, x, quantiles, tol)
 
     def _play(self, x0: float, t0: float) -> Play:
-        rules = (self.red._rule(0), self.blue._rule(1), self.red._rule(NOISE))
-        return Play(self.red._game, rules, x0, t0)
+        return Play(self.red._game, rules_of(self.red, self.blue), x0, t0)
 
 
 def expected_costs(game: Game, red: Strategy, blue: Strategy, *, tol: float = 1e-6) -> Costs:

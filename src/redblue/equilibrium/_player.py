@@ -212,6 +212,11 @@ class Player(Judged):
         return points.flatten(), left.flatten(), points.shape
 
 
+def rules_of(red: Player, blue: Player) -> tuple[Rule, Rule, Rule]:
+    """What each of the three controls follows when these two play."""
+    return red._rule(0), blue._rule(1), red._rule(NOISE)
+
+
 def compile_rule(name: str, given: FunctionLike, game: Game) -> Function:
     # A policy is too steep near T for a table, and one solve asks little of a callable.
     return compile_function(

@@ -11,12 +11,12 @@ from redblue._core.hjb.surface import StoredSurface
 from redblue._errors import InputError
 from redblue._storage import Stored
 from redblue.equilibrium import _deviation, _surface_file
-from redblue.equilibrium._feedback import NOISE, Feedback
-from redblue.equilibrium._player import Judged, Player
+from redblue.equilibrium._feedback import Feedback
+from redblue.equilibrium._player import Judged, Player, rules_of
 from redblue.equilibrium._strategy import Strategy
 from redblue.equilibrium._summary import Summary, summarise
 from redblue.equilibrium._verdict import Verdict
-from redblue.equilibrium.play._play import Play
+from redblue.equilibrium.play._play import DEFAULT_QUANTILES, DEFAULT_TOL, Play
 from redblue.model._game import Game
 
 if TYPE_CHECKING:
@@ -121,9 +121,9 @@ class Solution(Judged, Stored):
         *,
         t: ArrayLike | None = None,
         x: ArrayLike | None = None,
-        quantiles: ArrayLike = (0.05, 0.25, 0.5, 0.75, 0.95),
+        quantiles: ArrayLike = DEFAULT_QUANTILES,
         t0: float = 0.0,
-        tol: float = 1e-6,
+        tol: float = DEFAULT_TOL,
     ) -> ResultDataset:
         """The state's density and the statistics of play at each time, without sampling.
 
@@ -198,8 +198,7 @@ class Solution(Judged, Stored):
 
     def _play(self, x0: float, t0: float) -> Play:
         """This equilibrium, to be played from the state ``x0`` at time ``t0``."""
-        rules = (self.red._rule(0), self.blue._rule(1), self.red._rule(NOISE))
-        return Play(self.game, rules, x0, t0, self.status, self.error)
+        return Play(self.game, rules_of(self.red, self.blue), x0, t0, self.status, self.error)
 
     def nash_gap(self, *, red: Strategy | None = None, blue: Strategy | None = None) -> float:
         """The most that either player could gain by changing strategy alone.

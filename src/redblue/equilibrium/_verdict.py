@@ -175,16 +175,27 @@ CASES = (
 )
 
 
+def case_of(row: Findings) -> Case:
+    """How one game's solve ended."""
+    return next(case for case in CASES if case.holds(row))
+
+
+def shortfall(error: float, tol: float) -> str:
+    """The words with which the message of an unconverged result begins."""
+    if not math.isfinite(error):
+        return "No error could be estimated"
+    return f"The estimated error is {error:.1e}, above tol = {tol:g}"
+
+
 def judge(row: Findings, tol: float) -> Verdict:
     """The verdict on one game's values."""
     row = {**row, "tol": tol, "summary_error": 0.0}
-    case = next(case for case in CASES if case.holds(row))
+    case = case_of(row)
     message, error = case.words(row), row["error"]
     if case.status == "diverged":
         return Verdict(case.status, message, math.inf, _method(row), row["critical_horizon"])
     if case.status == "unconverged":
-        reached = f"The estimated error is {error:.1e}, above tol = {tol:g}"
-        message = f"{reached if math.isfinite(error) else 'No error could be estimated'}: {message}"
+        message = f"{shortfall(error, tol)}: {message}"
     return Verdict(case.status, message, error, _method(row), None, row["control_error"])
 
 

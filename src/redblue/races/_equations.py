@@ -15,6 +15,8 @@ from redblue.model._game import PAYOFFS, Game
 from redblue.races._race import NUMBERS, Race
 from redblue.races._states import States
 
+_DIFFERENCE_STEP = 1e-6
+
 
 @dataclass(frozen=True)
 class Equations:
@@ -82,8 +84,13 @@ class Equations:
         planner = [payoffs[0] + payoffs[1]] * 2 if self.cooperative else []
         return np.stack([*planner, *payoffs, *map(states.wins, self.winners)])
 
-    def at(self, z: Array, *, checked: bool = True, least_width: float = 0.0) -> Array:
+    def at(self, z: Array, *, checked: bool = True) -> Array:
         """The same at the states [..., axis]."""
         contests = self.race._contests
-        states = States(contests, contests.log_supports(z), least_width=least_width)
-        return self.terminal(states, checked=checked)
+        return self.terminal(States(contests, contests.log_supports(z)), checked=checked)
+
+    def gradients(self, z: Array) -> Array:
+        """Their gradients [point, field, axis] at states [point, axis], by central differences."""
+        steps = _DIFFERENCE_STEP * np.eye(z.shape[1])
+        ahead, behind = (self.at(z[:, None] + sign * steps) for sign in (1, -1))
+        return (ahead - behind).swapaxes(0, 1) / (2 * _DIFFERENCE_STEP)

@@ -9,16 +9,15 @@ from redblue.equilibrium._verdict import judge
 from redblue.model._game import Game
 from redblue.races._equations import Equations
 
-_STATES, _NUDGE = 1024, 1e-5
+_STATES = 1024  # at which the payoffs are compared with those along the direction
 
 
 def critical_horizon(equations: Equations, half_width: float) -> float | None:
     """The time left at which that game blows up, if the race is one and it does."""
     dims = equations.race._contests.dims
     z = np.random.default_rng(0).uniform(-half_width, half_width, (_STATES, dims))
-    nudges = _NUDGE * np.eye(dims)
-    ahead, behind = (equations.at(z[:, None] + sign * nudges)[:2] for sign in (1, -1))
-    direction = np.linalg.svd((ahead - behind).reshape(-1, dims), full_matrices=False)[2][0]
+    gradients = equations.gradients(z)[:, :2].reshape(-1, dims)
+    direction = np.linalg.svd(gradients, full_matrices=False)[2][0]  # their principal axis
 
     def along(x: Array) -> Array:
         return equations.at(np.multiply.outer(x, direction))[:2]

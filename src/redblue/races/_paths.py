@@ -16,7 +16,7 @@ from redblue._progress import progress_bar
 from redblue._storage._dataset import ResultDataset, result_dataset
 from redblue._types import Array
 from redblue._warnings import warn
-from redblue.equilibrium.play._paths import DEFAULT_RECORDS, DEFAULT_STEPS, MAX_STEPS, TOLERANCES
+from redblue.equilibrium.play._paths import TOLERANCES, checked_steps, recorded_times
 from redblue.equilibrium.play._time_grid import equidistributed
 from redblue.model._game import PLAYERS
 from redblue.races._contests import SharesLike, softmax
@@ -100,17 +100,12 @@ def sample_paths(
     """See `simulate`."""
     surface, race = _surface_of(solution), solution.race
     contests, paths = race._contests, _checks.integer("paths", paths, 1)
-    if steps is None:
-        steps = min(max(DEFAULT_RECORDS // (paths * len(contests.names)), 1), DEFAULT_STEPS)
-    steps = _checks.integer("steps", steps, 1, MAX_STEPS)
+    steps = checked_steps(steps, paths * len(contests.names))
     tol, seed = _checks.number("tol", tol, *TOLERANCES), _checks.seed(seed)
     t0 = _checks.number("t0", t0, 0.0, race.horizon)
     size = 24.0 * paths * len(contests.names) * (steps + 8) + 100.0 * steps
     _checks.fits_in_memory(f"{paths:,} paths × {steps:,} steps", size, "lower paths or steps")
-    times = np.linspace(t0, race.horizon, steps + 1)
-    if not (np.diff(race.horizon - times) < 0).all():
-        raise InputError(f"t0 is too near the horizon for {steps:,} distinct steps")
-    start = contests.displacement(contests.read(shares) - contests.today)
+    times, start = recorded_times(t0, race.horizon, steps), contests.state(shares)
     if start.ndim > 1:
         raise InputTypeError(Option("x0"), " must give each candidate one share")
     values = np.array([player.value(shares, t0) for player in (solution.red, solution.blue)])
@@ -125,8 +120,8 @@ def sample_paths(
         z = np.tile(start, (paths, 1))
         z, costs, luck = _run(stepper, z, lefts, recorded, seed, records)
     for batch in _batches(paths):  # The payoffs themselves, which the grid has smoothed.
-        payoffs, gradients = solution.red._on_election_day(z[batch])
-        costs[batch] += payoffs[:, :2]
+        costs[batch] += solution._equations.at(z[batch])[:2].T
+        gradients = solution._equations.gradients(z[batch])
         _record(stepper, _Moment(z[batch], gradients[:, :2]), records[:, -1, batch])
     _warn_of_bias(costs, luck, values, tol, solution.error)
     settings = {"t0": t0, "seed": seed, "tol": tol, "steps_taken": lefts.size - 1}

@@ -19,7 +19,6 @@ from redblue.races._feynman_kac import Estimator
 from redblue.races._surface import Surface
 
 _BATCH = 1 << 14  # states that are read between two chances for Ctrl-C
-_NUDGE = 1e-6  # for the payoffs' slopes
 
 
 class RacePlayer(Judged):
@@ -113,7 +112,7 @@ class RacePlayer(Judged):
         """The fields [point, field], their gradients, and the answer's shape."""
         fields, race = self._existing(), self._equations.race
         contests = race._contests
-        z = contests.displacement(contests.read(shares) - contests.today)
+        z = contests.state(shares)
         left = race.horizon - _checks.array("t", t, 0.0, race.horizon)
         try:
             shape = np.broadcast_shapes(z.shape[:-1], left.shape)
@@ -126,7 +125,8 @@ class RacePlayer(Judged):
         values = np.empty((len(z), len(self._equations.spends)))
         gradients = np.empty((*values.shape, contests.dims))
         if (final := (left == 0) & (not race._is_lost)).any():
-            values[final], gradients[final] = self._on_election_day(z[final])
+            values[final] = self._equations.at(z[final]).T
+            gradients[final] = self._equations.gradients(z[final])
         earlier = np.flatnonzero(~final)
         if isinstance(fields, Estimator):
             estimates = fields.estimates(z[earlier], left[earlier])
@@ -146,8 +146,3 @@ class RacePlayer(Judged):
                 found = team.run(fields.read, z[batch], left[batch], team.threads)
                 values[batch], gradients[batch] = found
         return values, gradients, shape
-
-    def _on_election_day(self, z: Array) -> tuple[Array, Array]:
-        nudges = _NUDGE * np.eye(z.shape[1])
-        ahead, behind = (self._equations.at(z[:, None] + sign * nudges) for sign in (1, -1))
-        return self._equations.at(z).T, (ahead - behind).swapaxes(0, 1) / (2 * _NUDGE)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from redblue.equilibrium._verdict import EVIDENCE, STEEP, Verdict
+from redblue.equilibrium._verdict import EVIDENCE, STEEP, Verdict, shortfall
 from redblue.races._jumps import Jumps
 
 _MEANS = {"explicit": "the explicit scheme", "feynman_kac": "the Feynman-Kac formula"}
@@ -47,9 +47,7 @@ def judge(found: Findings, tol: float) -> Verdict:
         status = "converged"
         message = f"Converged to an estimated error of {error:.1e} by {_MEANS[found.method]}."
     else:
-        status, reached = "unconverged", f"The estimated error is {error:.1e}, above tol = {tol:g}"
-        reached = reached if math.isfinite(error) else "No error could be estimated"
-        message = f"{reached}: {_reason(found)}"
+        status, message = "unconverged", f"{shortfall(error, tol)}: {_reason(found)}"
     return Verdict(status, message, error, found.method, None, float(found.control_error))
 
 

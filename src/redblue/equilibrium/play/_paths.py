@@ -29,16 +29,12 @@ def sample_paths(
 ) -> ResultDataset:
     """See `simulate`."""
     paths = _checks.integer("paths", paths, 1)
-    if steps is None:
-        steps = min(max(DEFAULT_RECORDS // paths, 1), DEFAULT_STEPS)
-    steps = _checks.integer("steps", steps, 1, MAX_STEPS)
+    steps = checked_steps(steps, paths)
     tol, seed = _checks.number("tol", tol, *TOLERANCES), _checks.seed(seed)
     names = ("state", *play.control_names)
     size = 8.0 * paths * (len(names) * (steps + 1) + 3) + 100.0 * steps  # records, costs and times
     _checks.fits_in_memory(f"{paths:,} paths × {steps:,} steps", size, "lower paths or steps")
-    times = np.linspace(play.t0, play.game.horizon, steps + 1)
-    if not (np.diff(play.game.horizon - times) < 0).all():
-        raise InputError(f"t0 is too near the horizon for {steps:,} distinct steps")
+    times = recorded_times(play.t0, play.game.horizon, steps)
 
     with Team(threads) as team:
         grid = time_grid(play, times, tol)
@@ -50,6 +46,21 @@ def sample_paths(
         times, dict(zip(names, records, strict=True)), costs, play.attributes() | settings
     )
     return result_dataset(dataset, "paths")
+
+
+def checked_steps(steps: int | None, series: int) -> int:
+    """The user's ``steps``, or the default for recording so many series over time."""
+    if steps is None:
+        return min(max(DEFAULT_RECORDS // series, 1), DEFAULT_STEPS)
+    return _checks.integer("steps", steps, 1, MAX_STEPS)
+
+
+def recorded_times(t0: float, horizon: float, steps: int) -> Array:
+    """Even times, which must still differ when they are counted back from the horizon."""
+    times = np.linspace(t0, horizon, steps + 1)
+    if not (np.diff(horizon - times) < 0).all():
+        raise InputError(f"t0 is too near the horizon for {steps:,} distinct steps")
+    return times
 
 
 def _run(team: Team, play: Play, seed: int, grid: TimeGrid, records: Array, costs: Array) -> None:

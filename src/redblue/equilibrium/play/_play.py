@@ -26,6 +26,9 @@ LABELS = {
     "control_blue": "Blue's control",
     "noise": "Red's added variance",
 }
+# The defaults of a density.
+DEFAULT_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+DEFAULT_TOL = 1e-6
 _RATES = (*RATES, "sigma")
 
 
