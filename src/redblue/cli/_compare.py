@@ -3,7 +3,6 @@
 import argparse
 import dataclasses
 import math
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,14 @@ from typing import Any
 import xarray as xr
 
 from redblue._compare import compare
-from redblue._warnings import ConvergenceWarning
 from redblue.cli._game_options import add_game_arguments, add_start_argument, game_fields, start
-from redblue.cli._output import add_output_arguments, deliver, print_json, save_figure
+from redblue.cli._output import (
+    add_output_arguments,
+    deliver,
+    print_json,
+    save_figure,
+    warning_only_with_json,
+)
 from redblue.model._game import Game
 
 _COLUMNS = {
@@ -36,9 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     game = Game(**game_fields(options))
-    with warnings.catch_warnings(  # the text says the same as the warning
-        action="default" if options.json else "ignore", category=ConvergenceWarning
-    ):
+    with warning_only_with_json(options):
         result = compare(game, x0=start(options, game), tol=options.tol)
     report = {"game": dataclasses.asdict(game), "x0": result.x0, "tol": result.tol}
     report["scenarios"] = result.to_dataframe().to_dict("index")

@@ -35,10 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    game, tolerances = (
-        Game(**game_fields(options)),
-        {"tol": options.tol, "solve_tol": options.solve_tol},
-    )
+    game = Game(**game_fields(options))
+    tolerances = {"tol": options.tol, "solve_tol": options.solve_tol}
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # it is printed
         found = critical(game, keywords(options.name), options.bounds, **tolerances)
     report = {key: getattr(found, key) for key in _KEYS} | tolerances

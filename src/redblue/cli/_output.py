@@ -1,15 +1,18 @@
-"""The ``--json``, ``--output`` and ``--plot`` options that commands share."""
+"""What the commands share in giving their results: ``--json``, ``--output`` and ``--plot``."""
 
 from __future__ import annotations
 
 import argparse
 import sys
+import warnings
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from redblue._storage import replacing
 from redblue._storage._json import as_json
+from redblue._warnings import ConvergenceWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,6 +45,17 @@ def figure_path(text: str) -> Path:
     if Path(text).suffix.lower() not in FIGURE_SUFFIXES:
         raise argparse.ArgumentTypeError(f"{text} must end in {', '.join(FIGURE_SUFFIXES)}")
     return writable_path(text)
+
+
+def warning_only_with_json(options: argparse.Namespace) -> AbstractContextManager[object]:
+    """Silence the convergence warnings that a report in text would repeat."""
+    action: Any = "default" if options.json else "ignore"
+    return warnings.catch_warnings(action=action, category=ConvergenceWarning)
+
+
+def partial_path(output: Path) -> Path:
+    """Where interrupted work is saved, since the output may hold an older, whole result."""
+    return output.with_stem(f"{output.stem}.partial")
 
 
 def deliver(*outputs: Callable[[], object] | None) -> None:

@@ -2,18 +2,23 @@
 
 import argparse
 import dataclasses
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from redblue._errors import InputError
 from redblue._solve import solve
-from redblue._warnings import ConvergenceWarning, warn
+from redblue._warnings import warn
 from redblue.cli._game_options import add_game_arguments, game_fields
-from redblue.cli._output import add_output_arguments, deliver, print_json, save_figure
+from redblue.cli._output import (
+    add_output_arguments,
+    deliver,
+    print_json,
+    save_figure,
+    warning_only_with_json,
+)
 from redblue.cli._ranges import parse_number
-from redblue.model._game import PLAYERS
+from redblue.cli._solution_report import play_report, verdict_report
 from redblue.races._race import Race
 from redblue.races._solution import RaceSolution
 from redblue.races._solve import DEFAULT_TOL
@@ -50,9 +55,7 @@ def run(options: argparse.Namespace) -> int:
     if not contests:
         raise InputError("give the candidates and their shares, as in Ash=30 Birch=45 Oak=25")
     race = Race(contests, **game_fields(options, Race))
-    with warnings.catch_warnings(  # the text says the same as the warning
-        action="default" if options.json else "ignore", category=ConvergenceWarning
-    ):
+    with warning_only_with_json(options):
         solution = solve(race, tol=options.tol, method=options.method, threads=options.threads)
     deliver(
         partial(solution.save, options.output) if options.output else None,
@@ -94,21 +97,9 @@ def _draw(solution: RaceSolution, path: Path) -> None:
 
 
 def _report(solution: RaceSolution) -> dict[str, Any]:
-    names = ("status", "message", "error", "tol", "method", "critical_horizon")
-    report = {name: getattr(solution, name) for name in names}
-    race = solution.race
+    report, race = verdict_report(solution), solution.race
     report["race"] = {f.name: getattr(race, f.name) for f in dataclasses.fields(race) if f.repr}
-    if solution._fields is None:
-        return report
-    for player in PLAYERS:
-        report[f"value_{player}"] = getattr(solution, player).value()
-        report[f"control_{player}"] = getattr(solution, player).control()
-    try:
-        summary = solution.summary()
-    except InputError as error:  # the values stand without it
-        warn(str(error))
-        return report
-    return report | summary | {"summary_error": summary.error}
+    return report if solution._fields is None else report | play_report(solution)
 
 
 def _print_text(report: dict[str, Any]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from redblue import _checks
 from redblue._types import Array
-from redblue.cli._output import add_output_arguments, deliver, print_json, save_figure
+from redblue.cli._output import add_output_arguments, deliver, partial_path, print_json, save_figure
 from redblue.cli._parser import flag
 from redblue.cli._ranges import parse_numbers, parse_range
 from redblue.commitment._commitment import Commitment
@@ -98,8 +98,8 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _keep(finished: Response, output: Path) -> str:
-    """Save an interrupted response beside the output, which may hold an older, whole one."""
-    path = output.with_stem(f"{output.stem}.partial")
+    """Save an interrupted response, and return a note that says where."""
+    path = partial_path(output)
     try:
         finished.save(path)
     except OSError as error:

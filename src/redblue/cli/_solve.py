@@ -2,17 +2,23 @@
 
 import argparse
 import dataclasses
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from redblue._warnings import ConvergenceWarning, warn
+from redblue._warnings import warn
 from redblue.cli._game_options import add_game_arguments, add_start_argument, game_fields, start
-from redblue.cli._output import add_output_arguments, deliver, print_json, save_figure
+from redblue.cli._output import (
+    add_output_arguments,
+    deliver,
+    print_json,
+    save_figure,
+    warning_only_with_json,
+)
+from redblue.cli._solution_report import play_report, verdict_report
 from redblue.equilibrium._solution import Solution
 from redblue.equilibrium._solve import METHODS, solve
-from redblue.model._game import PLAYERS, Game
+from redblue.model._game import Game
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,10 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     game = Game(**game_fields(options))
     x0 = start(options, game)
-    # The report says the same as the warning, unless it is JSON for a program to read.
-    with warnings.catch_warnings(
-        action="default" if options.json else "ignore", category=ConvergenceWarning
-    ):
+    with warning_only_with_json(options):
         solution = solve(
             game, tol=options.tol, method=options.method, dx=options.dx, steps=options.steps
         )
@@ -54,22 +57,8 @@ def _draw(solution: Solution, path: Path) -> None:
 
 
 def _report(solution: Solution, x0: float) -> dict[str, Any]:
-    report = {
-        name: getattr(solution, name)
-        for name in ("status", "message", "error", "tol", "method", "critical_horizon")
-    }
-    report |= {"game": dataclasses.asdict(solution.game), "x0": x0}
-    if solution._surface is None:
-        return report
-    for player in PLAYERS:
-        report[f"value_{player}"] = getattr(solution, player).value(x0)
-        report[f"control_{player}"] = getattr(solution, player).control(x0)
-    try:
-        summary = solution.summary(x0)
-    except ValueError as error:  # the values stand without it
-        warn(str(error))
-        return report
-    return report | summary | {"summary_error": summary.error}
+    report = verdict_report(solution) | {"game": dataclasses.asdict(solution.game), "x0": x0}
+    return report if solution._surface is None else report | play_report(solution, x0)
 
 
 def _print_text(report: dict[str, Any]) -> None:

@@ -13,7 +13,7 @@ from redblue._errors import InputError
 from redblue._storage import blaming
 from redblue._storage._dataset import ResultDataset
 from redblue.cli._game_options import add_game_arguments, split_parameter
-from redblue.cli._output import add_output_arguments, deliver, print_json, save_figure
+from redblue.cli._output import add_output_arguments, deliver, partial_path, print_json, save_figure
 from redblue.cli._parser import keywords
 from redblue.cli._sweep_inputs import (
     PARAMETER,
@@ -178,12 +178,12 @@ def _rehearse(output: Path) -> None:
 
 
 def _keep(finished: ResultDataset, output: Path | None) -> str:
-    """Save an interrupted sweep beside the output, which may hold an older, whole one."""
+    """Save an interrupted sweep, or else print it, and return a note that says which."""
     advice = "With --store, a sweep resumes."
     if output is None:
         print_text(finished)
         return advice
-    path = output.with_stem(f"{output.stem}.partial")
+    path = partial_path(output)
     try:
         finished.save(path)
     except OSError as error:

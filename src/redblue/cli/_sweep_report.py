@@ -1,4 +1,4 @@
-"""A sweep as text, JSON and CSV."""
+"""A sweep as text and as JSON."""
 
 import json
 from typing import Any
