@@ -1,12 +1,12 @@
 """The package's warnings."""
 
+import os
 import sys
 import warnings
 from contextvars import ContextVar
-from pathlib import Path
 from types import FrameType
 
-_PACKAGE = str(Path(__file__).with_name("_"))[:-1]
+_PACKAGE = os.path.dirname(__file__) + os.sep
 # A thread that reports statuses itself sets this. The filters of `warnings` serve all threads.
 QUIET = ContextVar("quiet", default=False)
 

@@ -43,10 +43,7 @@ class Where:
         keep = np.ones(len(rows), dtype=bool)
         for name, column in zip(self._wanted, self.columns(table), strict=True):
             codes, cells = pd.factorize(rows[column].to_numpy())
-            keys, wanted = (
-                [match_key(cell) for cell in cells],
-                set(map(match_key, self._wanted[name])),
-            )
+            keys, wanted = list(map(match_key, cells)), set(map(match_key, self._wanted[name]))
             keep &= np.array([cell in wanted for cell in keys], dtype=bool)[codes]
             self._matched[name] |= wanted.intersection(keys)
             if len(self._seen[name]) < _REMEMBERED:

@@ -138,6 +138,7 @@ def best_reply(game: Game, player: str, strategy: Strategy, *, tol: float = 1e-6
 
 
 def nash_gap(game: Game, red: Strategy, blue: Strategy, tol: float) -> float:
+    """See `Solution.nash_gap`."""
     push, other, noise = rules = both_rules(game, red, blue)
     x = np.linspace(*game.domain, 601)[100:-100]
     costs = _solve(game, rules, tol)
@@ -154,5 +155,5 @@ def _solve(game: Game, held: Held, tol: float) -> Costs:
     verdict = judge(row, tol)
     if verdict.status != "converged":
         warn(verdict.message)
-    solve = None if surface is None else Feedback(game, surface, verdict)
-    return Costs(*(Player(game, side, solve, verdict, tol, tuple(held)) for side in (0, 1)))
+    feedback = None if surface is None else Feedback(game, surface, verdict)
+    return Costs(*(Player(game, side, feedback, verdict, tol, tuple(held)) for side in (0, 1)))

@@ -72,12 +72,12 @@ class Player(Judged):
         self,
         game: Game,
         side: int,
-        solve: Feedback | None,
+        feedback: Feedback | None,
         verdict: Verdict,
         tol: float,
         held: tuple[Rule | None, ...] = (None, None, None),
     ) -> None:
-        self._game, self._side, self._solve, self._verdict = game, side, solve, verdict
+        self._game, self._side, self._feedback, self._verdict = game, side, feedback, verdict
         self._tol, self._held = tol, held
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -182,10 +182,10 @@ class Player(Judged):
         return rule(control, points, left).reshape(shape)[()]
 
     def _rule(self, control: int) -> Rule:
-        solve = self._existing()
+        feedback = self._existing()
         if control == NOISE and not self._game.red_max_noise:
             return compile_rule("noise", 0.0, self._game)
-        return self._held[control] or solve
+        return self._held[control] or feedback
 
     @property
     def _adds_noise(self) -> bool:
@@ -193,11 +193,11 @@ class Player(Judged):
         return self._side == 0 and (isinstance(rule, Feedback) or rule.source != 0)
 
     def _existing(self) -> Feedback:
-        if self._solve is None:
+        if self._feedback is None:
             raise InputError(
                 f"there are no values, since this solve is {self.status}. {self.message}"
             )
-        return self._solve
+        return self._feedback
 
     def _locate(self, x: ArrayLike, t: ArrayLike) -> tuple[Array, Array, tuple[int, ...]]:
         """The points and the times left, flat, and the shape of the answer."""

@@ -62,8 +62,8 @@ class Solution(Judged, Stored):
         grid: tuple[int, int] | None = None,
     ) -> None:
         self.game, self.tol = game, tol
-        solve = None if surface is None else Feedback(game, surface, verdict)
-        self.red, self.blue = (Player(game, side, solve, verdict, tol) for side in (0, 1))
+        feedback = None if surface is None else Feedback(game, surface, verdict)
+        self.red, self.blue = (Player(game, side, feedback, verdict, tol) for side in (0, 1))
         self._verdict, self._surface, self._grid = verdict, surface, grid
 
     def __repr__(self) -> str:

@@ -34,7 +34,7 @@ class Page:
     def __init__(self, document: Document, game: Game | None) -> None:
         self._document, self._is_open = document, True
         self._controls, self._charts = Controls(game, self._changed), Charts()
-        self._solver, self._follower = Worker(), Worker(_REST)
+        self._solver, self._outcome_solver = Worker(), Worker(_REST)
         self._shown: Curves | None = None
         self._texts = ColumnDataSource({name: [""] for name in _TEXTS}, name="texts")
         show = CustomJS(args={"texts": self._texts}, code=_SHOW_TEXTS)
@@ -50,7 +50,7 @@ class Page:
     def _stop(self) -> None:
         self._is_open = False
         self._solver.submit(None)
-        self._follower.submit(None)
+        self._outcome_solver.submit(None)
 
     def _changed(self) -> None:
         if self._controls.problem is None:
@@ -63,7 +63,7 @@ class Page:
     def _solve(self, settings: Settings, last: Curves | None) -> None:
         self._job(partial(curves, settings, last), self._show_curves, self._show_problem, settings)
 
-    def _follow(self, shown: Curves) -> None:
+    def _solve_outcome(self, shown: Curves) -> None:
         work = partial(outcome, shown.solution, shown.settings.x0)
         self._job(work, self._show_outcome, self._show_no_outcome, shown.settings)
 
@@ -84,7 +84,7 @@ class Page:
             self._document.add_next_tick_callback(callback)
 
     def _show_curves(self, settings: Settings, result: Curves) -> None:
-        is_new = not self._is_played(settings)
+        is_new = not self._is_shown(settings)
         self._shown, solution = result, result.solution
         self._charts.draw_curves(result)
         texts = {
@@ -97,11 +97,11 @@ class Page:
         if self._is_newest(settings) and self._controls.problem is None:
             texts |= {"busy": "", "problem": ""}
         if not result.has_values:
-            self._follower.submit(None)
+            self._outcome_solver.submit(None)
             self._charts.draw_outcome(None)
             texts |= {"chance": "–", "accuracy": ""}
         elif is_new:
-            self._follower.submit(partial(self._follow, result))
+            self._outcome_solver.submit(partial(self._solve_outcome, result))
             texts["accuracy"] = "updating…"
         self._say(**texts)
 
@@ -110,20 +110,20 @@ class Page:
             self._say(busy="", problem=message)
 
     def _show_outcome(self, settings: Settings, result: Outcome) -> None:
-        if self._is_played(settings):
+        if self._is_shown(settings):
             self._charts.draw_outcome(result)
             accuracy = _errors(chance=result.chance_error, density=result.error)
             self._say(chance=f"{result.chance:z.1%}", accuracy=accuracy)
 
     def _show_no_outcome(self, settings: Settings, message: str) -> None:
-        if self._is_played(settings):
+        if self._is_shown(settings):
             self._charts.draw_outcome(None)
             self._say(chance="–", accuracy=message)
 
     def _is_newest(self, settings: Settings) -> bool:
         return settings is self._controls.settings
 
-    def _is_played(self, settings: Settings) -> bool:
+    def _is_shown(self, settings: Settings) -> bool:
         """Whether the curves on the page are of this game and this start."""
         shown = None if self._shown is None else self._shown.settings
         return shown is not None and (shown.fields, shown.x0) == (settings.fields, settings.x0)

@@ -100,21 +100,16 @@ def python(settings: Settings, has_values: bool) -> str:
     if not has_values:
         return "\n".join([*lines, "print(solution.message)"])
     x0, t = settings.x0, settings.t
-    return "\n".join(
-        [
-            *lines,
-            f'chance = solution.summary(x0={x0})["win_probability"]',
-            f"density = solution.density(x0={x0}, tol={DENSITY_TOL})",
-            f"x, players = np.linspace(*game.domain, {POINTS}), (solution.red, solution.blue)",
-            f"values = [player.value(x, t={t}) for player in players]",
-            f"controls = [player.control(x, t={t}) for player in players]",
-            *(
-                [f"noise = solution.red.noise(x, t={t})"]
-                if settings.fields["red_max_noise"]
-                else []
-            ),
-        ]
-    )
+    lines += [
+        f'chance = solution.summary(x0={x0})["win_probability"]',
+        f"density = solution.density(x0={x0}, tol={DENSITY_TOL})",
+        f"x, players = np.linspace(*game.domain, {POINTS}), (solution.red, solution.blue)",
+        f"values = [player.value(x, t={t}) for player in players]",
+        f"controls = [player.control(x, t={t}) for player in players]",
+    ]
+    if settings.fields["red_max_noise"]:
+        lines.append(f"noise = solution.red.noise(x, t={t})")
+    return "\n".join(lines)
 
 
 def _literal(name: str, value: Any) -> str:

@@ -78,14 +78,14 @@ def triangle(
     if isinstance(fields, Surface):
         room = _CLEAR_OF_EDGE * fields.axes[0][-1] / Region().extent(solution._equations)
         reach, rings, divisions = float(np.clip(room, 1.0, _WIDEST)), 40, 16
-    mesh, arrows = _hexagon(today, reach, rings), _lattice(today, reach, divisions)
+    mesh, tails = _hexagon(today, reach, rings), _lattice(today, reach, divisions)
     figure, flat = panels(axes, 1, 2, (4.8, 4.0))
     for panel, name in zip(flat, PLAYERS, strict=True):
         player = getattr(solution, name)
         _colour(panel, mesh, player.value(_with_others(race, three, mesh), t), name)
-        control = player.control(_with_others(race, three, arrows), t)
+        control = player.control(_with_others(race, three, tails), t)
         pushes = np.stack([control[candidate] for candidate in names], axis=-1)
-        _point(panel, arrows, arrows * (pushes - (arrows * pushes).sum(axis=1, keepdims=True)))
+        _arrows(panel, tails, tails * (pushes - (tails * pushes).sum(axis=1, keepdims=True)))
         panel.plot(*(_hexagon(today, 1.0, 12)[-1] @ _CORNERS).T, "k--", linewidth=0.7)
         panel.plot(*softmax(today) @ _CORNERS, "*", color="white", mec="black", markersize=12)
         _frame(panel, names)
@@ -174,7 +174,7 @@ def _colour(panel: Axes, mesh: Array, values: Array, player: str) -> None:
     )
 
 
-def _point(panel: Axes, shares: Array, rates: Array) -> None:
+def _arrows(panel: Axes, shares: Array, rates: Array) -> None:
     """Arrows for the shares' rates of change, with a key in points of the fastest share."""
     fastest = np.abs(rates).max()
     if fastest < 1e-7:

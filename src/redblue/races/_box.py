@@ -10,7 +10,7 @@ from redblue.races._equations import Equations
 
 MAX_HALF_WIDTH = 60.0  # a log-ratio at which shares are still far from underflow
 _STRETCHED = 0.6  # the part of the margin that wider cells cover; the outermost are 6 times wider
-_DIRECTIONS, _RADII = 64, 48
+_DIRECTIONS, _RADII = 64, 48  # at which the payoffs are surveyed; the directions are for each axis
 
 
 class Box(NamedTuple):

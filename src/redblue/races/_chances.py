@@ -47,7 +47,8 @@ def expectations(
 ) -> tuple[Array, float]:
     """The fields today, of which the last are the winners' chances, and their error."""
     # Sampling is far less exact for the chances of two players than for their values.
-    if method == "explicit" or (equations.race._contests.dims <= MAX_AXES and _is_duel(equations)):
+    fits_a_grid = equations.race._contests.dims <= MAX_AXES
+    if method == "explicit" or (fits_a_grid and _both_push(equations)):
         return _on_grids(equations, tol, threads)
     return _by_sampling(equations, tol)
 
@@ -62,22 +63,26 @@ def _on_grids(equations: Equations, tol: float, threads: int | None) -> tuple[Ar
     return surface.read(np.zeros((1, len(surface.axes))), surface.left)[0][0], found.error
 
 
-def _is_duel(equations: Equations) -> bool:
+def _both_push(equations: Equations) -> bool:
     """Whether the reduction is that of two players who both push."""
     terms = reduction(equations)
     return terms is not None and bool(terms.plain.any() and terms.exponent.any())
 
 
 def _by_sampling(equations: Equations, tol: float) -> tuple[Array, float]:
+    """The chances are weighted means over the final state. Two players' pushes add a correction.
+
+    That correction is estimated from ever more paths, until it settles or costs too much.
+    """
     terms, unit = reduction(equations), np.eye(len(equations.spends))
     assert terms is not None
-    if is_duel := _is_duel(equations):
+    if both_push := _both_push(equations):
         terms = Reduction(terms.exponent / 2, 0 * terms.weight, unit, 0 * unit)
     chosen = np.arange(len(unit)) >= len(unit) - len(equations.winners)
     terms = Reduction(terms.exponent, *((part.T * chosen).T for part in terms[1:]))
     estimator = Estimator(equations, terms, tol)
     estimate = estimator.estimate(np.zeros(estimator.dims), equations.race.horizon)
-    if not is_duel:
+    if not both_push:
         return estimate.values, estimate.error
     paths, last = 32, None
     while True:

@@ -128,7 +128,11 @@ class Contests:
         return np.einsum("...c,ca->...a", change, 2 * self.basis)
 
     def state(self, shares: SharesLike | None) -> Array:
-        """A user's shares as states [..., axis]. A contest that is left out is as today."""
+        """A user's shares as states [..., axis]."""
+        return self.displacement(self.read(shares) - self.today)
+
+    def read(self, shares: SharesLike | None) -> Array:
+        """A user's shares as log-supports [..., candidate]. A contest left out is as today."""
         logs: list[Any] = list(self.today)
         given = set()
         for contest in [] if shares is None else _mappings(shares):
@@ -145,11 +149,10 @@ class Contests:
             if 0 < len(missing) < len(self.names[group]):
                 raise InputError(f"shares lacks {missing[0]!r}; give all of a contest's candidates")
         try:
-            log_supports = np.stack(np.broadcast_arrays(*logs), axis=-1)
+            return np.stack(np.broadcast_arrays(*logs), axis=-1)
         except ValueError:
             shapes = ", ".join(str(np.shape(log)) for log in logs)
             raise InputError(f"the shares must broadcast, but have shapes {shapes}") from None
-        return self.displacement(log_supports - self.today)
 
     def describe(self, log_supports: Array) -> str:
         """One state's shares, for a message."""

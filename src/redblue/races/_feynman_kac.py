@@ -27,7 +27,7 @@ STANDARD_ERRORS = 4.0  # in a stated error; Student's t exceeds it about once in
 _FIRST, _BLOCK = 512, 8192  # points of each scrambling
 _MOST_NUMBERS = 3e7  # coordinates of all the points together
 _LEAST_EFFECTIVE = 500  # with a smaller effective sample size, the scatter is no guide
-_CHECKS = 6
+_CHECKS = 6  # states at which a solve measures its error
 
 
 class Reduction(NamedTuple):

@@ -20,6 +20,7 @@ from redblue.races._formula import Formula
 from redblue.races._race import Race
 from redblue.races._states import States
 
+# Random lines are sampled, and the few cells of each that look least smooth are searched.
 _LINES, _SAMPLES, _PER_LINE = 64, 192, 4
 _SPLITS, _PARTS = 12, 8  # which narrow a cell to about 1e-12
 _LEAST_HEIGHT = 1e-6  # relative to 1 + the payoff; a smooth payoff changes far less in such a cell
@@ -96,16 +97,16 @@ def _search(function: Callable[[Array], Array], ends: Array) -> tuple[Array, Arr
     with np.errstate(all="ignore"):
         z = np.linspace(ends[0], ends[1], _SAMPLES, axis=1)
         changes = np.diff(function(z))
-        oddness = np.nan_to_num(np.abs(np.diff(changes, 2)).sum(axis=0))
-        cells = 1 + np.argsort(oddness, kind="stable")[:, -_PER_LINE:]
+        roughness = np.nan_to_num(np.abs(np.diff(changes, 2)).sum(axis=0))
+        cells = 1 + np.argsort(roughness, kind="stable")[:, -_PER_LINE:]
         lines = np.arange(len(z))[:, None]
         low, high = (z[lines, cells + end].reshape(-1, z.shape[-1]) for end in (0, 1))
         for _ in range(_SPLITS):
             z = np.linspace(low, high, _PARTS + 1, axis=1)
             values = function(z)
             changes = np.diff(values)
-            oddness = np.abs(changes - changes.mean(axis=2, keepdims=True)).sum(axis=0)
-            rows, parts = np.arange(len(z)), oddness.argmax(axis=1)
+            roughness = np.abs(changes - changes.mean(axis=2, keepdims=True)).sum(axis=0)
+            rows, parts = np.arange(len(z)), roughness.argmax(axis=1)
             heights, least = changes[:, rows, parts], _LEAST_HEIGHT * (1 + np.abs(values[:, :, 0]))
             kept = (np.abs(heights) > least).any(axis=0) & np.isfinite(heights).all(axis=0)
             low, high = z[rows, parts][kept], z[rows, parts + 1][kept]
@@ -122,6 +123,7 @@ def _extremes(heights: Array) -> list[int]:
 
 
 def _probe(equations: Equations, heights: Array) -> _kernel.Row:
+    """Solve roughly the game in which both payoffs only jump, by these heights."""
     red, blue = (f"{height:.9g}*heaviside(x)" for height in heights)
     game = Game(red, blue, **equations.coefficients, domain=(-equations.spread, equations.spread))
     return _kernel.run(game, "implicit", 0.1, start=0.0 if equations.winners else None)[0]

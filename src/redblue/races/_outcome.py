@@ -23,9 +23,7 @@ def outcome(equations: Equations, tol: float, threads: int | None) -> dict[str, 
             red, blue = float(solution.red.value()), float(solution.blue.value())
     if status == "diverged":
         reason, error = BLOW_UP if horizon else SHARP_JUMP, math.nan
-    elif (
-        status == "unconverged"
-    ):  # The message, without its error and its last sentence, of advice.
+    elif status == "unconverged":  # The message, less its error and its closing advice.
         reason = solution.message.partition(": ")[2].rpartition(". ")[0]
     elif summary_error <= SUMMARY_SLACK * tol:
         reason = ""

@@ -118,12 +118,12 @@ def sample_paths(
         piloted = _pilot(stepper, start, recorded[0], tol)
         lefts = equidistributed(piloted, recorded[::-1])[0][::-1]
         z = np.tile(start, (paths, 1))
-        z, costs, luck = _run(stepper, z, lefts, recorded, seed, records)
+        z, costs, martingale = _run(stepper, z, lefts, recorded, seed, records)
     for batch in _batches(paths):  # The payoffs themselves, which the grid has smoothed.
         costs[batch] += solution._equations.at(z[batch])[:2].T
         gradients = solution._equations.gradients(z[batch])
         _record(stepper, _Moment(z[batch], gradients[:, :2]), records[:, -1, batch])
-    _warn_of_bias(costs, luck, values, tol, solution.error)
+    _warn_of_bias(costs, martingale, values, tol, solution.error)
     settings = {"t0": t0, "seed": seed, "tol": tol, "steps_taken": lefts.size - 1}
     return _to_dataset(solution, times, records, costs, settings)
 
@@ -173,19 +173,19 @@ def _run(
 ) -> tuple[Array, Array, Array]:
     """The final states, the running costs, and the sum of ∇V · σ dW, which has a mean of zero."""
     now, row = stepper.reader(lefts[0])(z), 0
-    rate, (costs, luck) = stepper.running_costs(now), np.zeros((2, len(z), 2))
+    rate, (costs, martingale) = stepper.running_costs(now), np.zeros((2, len(z), 2))
     with progress_bar(lefts.size - 1, "simulate", "step") as bar:
         for index, length in enumerate(-np.diff(lefts)):
             if lefts[index] == recorded[row]:
                 _record(stepper, now, records[:, row])
                 row += 1
             noise = stepper.noise(seed, index, z, length)
-            luck += np.einsum("pia,pa->pi", now.gradients, noise)
+            martingale += np.einsum("pia,pa->pi", now.gradients, noise)
             now = stepper.step(now, lefts[index + 1], length, noise)
             before, rate = rate, stepper.running_costs(now)
             costs += length / 2 * (before + rate)
             bar.update()
-    return now.z, costs, luck
+    return now.z, costs, martingale
 
 
 def _record(stepper: _Stepper, moment: _Moment, record: Array) -> None:
@@ -197,11 +197,11 @@ def _record(stepper: _Stepper, moment: _Moment, record: Array) -> None:
     record[1:] = np.einsum("ca,pia->ipc", contests.basis, stepper.controls(moment))
 
 
-def _warn_of_bias(costs: Array, luck: Array, values: Array, tol: float, error: float) -> None:
-    """Less its luck, each path's cost is nearly the value, so few paths can show a bias."""
+def _warn_of_bias(costs: Array, martingale: Array, values: Array, tol: float, error: float) -> None:
+    """Compare the mean cost with the value, using the sum of ∇V · σ dW as a control variate."""
     if len(costs) < _PILOT_PATHS:
         return
-    misses = costs - luck - values
+    misses = costs - martingale - values
     bias = np.abs(misses.mean(axis=0))
     doubt = 4 * misses.std(axis=0) / math.sqrt(len(costs)) + error * (1 + np.abs(values))
     if (is_biased := bias > doubt + _ACCEPTED_BIAS * tol * costs.std(axis=0)).any():

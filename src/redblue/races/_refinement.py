@@ -28,7 +28,7 @@ from redblue.races._surface import ORDER, Surface, weighted_sum
 from redblue.races._verdict import Findings
 
 _WIDENING = 1.4  # of a margin that proved too narrow
-_ROUNDING = 1e-11
+_ROUNDING = 1e-11  # the error that floating point leaves in a run
 
 
 def solve_on_grids(
@@ -53,6 +53,8 @@ def solve_on_grids(
 
 
 class _Level(NamedTuple):
+    """A finished run, and what is kept of it."""
+
     level: int
     plan: Plan
     surface: Surface
@@ -96,7 +98,7 @@ class _Refinement:
         found = Findings(jumps=self.jumps, may_blow_up=self.may_blow_up)
         goal = max(self.tol, 3 * _ROUNDING)
         for level in itertools.count():
-            is_decisive = found.error < 1.5 * goal * self.gain
+            is_decisive = found.error < 1.5 * goal * self.decrease
             if not self.schedule.is_affordable(level, is_decisive=is_decisive):
                 break
             if not self.schedule.resolves_the_blur(level):
@@ -126,8 +128,8 @@ class _Refinement:
         return self.may_blow_up and len(latest) == 5 and early < max(latest) < 1.1 * min(latest)
 
     @property
-    def gain(self) -> float:
-        """By how much the last run cut the change."""
+    def decrease(self) -> float:
+        """The factor by which the change between extrapolations fell at the last run."""
         before, change = [0.0, 0.0, *self.changes][-2:]
         return (before + _ROUNDING) / (change + _ROUNDING)
 
@@ -177,16 +179,16 @@ class _Refinement:
     def remainder(self) -> float:
         """The sum of the changes to come, if each is as much smaller as the last, with a margin."""
         before, change = self.changes[-2:]
-        ratio, gain = self.schedule.pace.ratio, self.gain
+        ratio, decrease = self.schedule.pace.ratio, self.decrease
         if self.jumps.hidden:  # The changes are erratic, so their own rate says little.
-            gain = ratio**self.jumps.exponent
-            change = max(change, before / gain)
+            decrease = ratio**self.jumps.exponent
+            change = max(change, before / decrease)
         elif self.jumps.is_slow:
-            gain = min(gain, ratio**self.jumps.exponent)
+            decrease = min(decrease, ratio**self.jumps.exponent)
         elif self.jumps.size:  # A jump leaves a small term slower than h², which others hide.
-            gain = min(gain, ratio**1.6)
+            decrease = min(decrease, ratio**1.6)
         margin = 3.0 if self.schedule.dims == 1 else 1.5  # On a line the changes are less regular.
-        remainder = max(margin / (max(gain, ratio**0.3) - 1), 0.5) * change / min(gain, 1)
+        remainder = max(margin / (max(decrease, ratio**0.3) - 1), 0.5) * change / min(decrease, 1)
         return max(remainder, before / ratio**8)  # Two runs may agree by chance.
 
     def interpolation_error(self, remainder: float) -> float:

@@ -16,7 +16,8 @@ from redblue.races._states import States
 from redblue.races._surface import Surface, resampled
 
 _BLOCK = 1 << 15  # nodes whose payoffs are evaluated together, so that they stay in the cache
-_CUT, _OFFSET = 0.033, 0.005  # in horizons, as was best for interpolating exact solutions
+# A `Surface`'s cut and offset, in horizons. These interpolated exact solutions best.
+_CUT, _OFFSET = 0.033, 0.005
 _RUNAWAY = 1e15  # a thousand times the largest payoff
 # Nodes × steps, about a tenth of a second. Threads can save little of a shorter run, and if other
 # programs keep the cores busy, they lose far more in waiting for each other.
@@ -70,7 +71,7 @@ class Run:
         halfway = halfway[self._left(halfway) >= LAST_TIME_LEFT * self.equations.race.horizon]
         axes = [self.plan.kept_nodes] * len(self.axes)
         values = np.empty((len(self.grid.fields), len(kept), *map(len, axes)))
-        lasting = self.plan.nodes[self._every_other]
+        lasting = self.plan.nodes[self._every_other]  # those that a coarsening leaves
         nodes = np.searchsorted(lasting, states.T).clip(0, len(lasting) - 1)
         series = {}
         for mark in np.union1d(kept, halfway):
@@ -79,9 +80,8 @@ class Run:
                 self._coarsen()
             self._advance_to(mark)
             fields = self.grid.fields
-            series[mark] = fields[
-                :, *(2 * nodes + self._every_other.start if self.stride == 1 else nodes)
-            ]
+            watched = 2 * nodes + self._every_other.start if self.stride == 1 else nodes
+            series[mark] = fields[:, *watched]
             for slot in np.flatnonzero(kept == mark):
                 for field, now in enumerate(fields):
                     values[field, slot] = resampled(now, self.axes, axes, self.threads)
@@ -160,6 +160,7 @@ def _whole_steps(marks: NDArray[np.intp], plan: Plan) -> NDArray[np.intp]:
 
 
 def _fill(fields: Array, equations: Equations, plan: Plan) -> None:
+    """Set the fields of election day, a few slabs of the first axis at a time."""
     contests, size = equations.race._contests, len(plan.nodes)
     slab = np.zeros((len(contests.names), *[size] * (contests.dims - 1)))
     slab.T[...] = contests.today

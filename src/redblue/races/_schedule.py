@@ -10,6 +10,8 @@ from redblue.races._run import Plan
 
 
 class _Pace(NamedTuple):
+    """Where refinement starts, how fast it goes and where it ends."""
+
     first_cells: float  # on either side of today's state
     ratio: float  # of one spacing to the next, so that each run costs about four times the last
     points: int  # at which the error is measured
@@ -24,7 +26,7 @@ _PACES = {  # by the number of axes
     4: _Pace(7, 1.22, 2048, 4e9, 4e8),
 }
 _GRID_BYTES = 9e8  # the most that a run's two copies of the fields may take
-_FINE_TIME = 0.15  # in horizons
+_FINE_TIME = 0.15  # in horizons: the time left up to which a jump needs every node
 _COURANT = 0.85  # the step over the longest stable one, so that the shortest waves die out
 _BLUR = 0.7  # in cells; less would alias
 _MOST_WIDENING = 5.0  # beyond which a blow-up is not blamed on too little blur
@@ -44,16 +46,17 @@ class Schedule:
         self.widening = max(1.0, jumps.size / _LOW_JUMP)  # of the blur
         spacing = box.length / self.pace.first_cells
         self.first_steps = max(self.dims * (equations.spread / spacing) ** 2 / _COURANT, 4.0)
-        self.steps_by_area = self.first_steps * spacing**2
+        self.steps_by_area = self.first_steps * spacing**2  # which is the same in every run
         self.steps_to_cross = self.steps_by_area / equations.spread**2  # a cell, by noise
 
     @property
     def blur(self) -> float:
-        """On a line there is no oblique direction to average the aliasing out."""
+        """In cells. A line needs more, with no oblique direction to average the aliasing out."""
         return self.is_blurred * (1.0 if self.dims == 1 else _BLUR) * self.widening
 
     @property
     def head_start(self) -> float:
+        """The steps in which the noise would smooth a jump as much as the blur has."""
         return self.has_jumps * self.blur**2 * self.steps_to_cross
 
     def blur_more(self) -> None:
@@ -65,7 +68,7 @@ class Schedule:
         return self.head_start < 0.1 * self.steps(level)
 
     def times(self, tol: float) -> int:
-        """How many to keep. They cost little in few dimensions, and a jump's front needs more."""
+        """How many times a run keeps: more in few dimensions, where they are cheap, or at jumps."""
         typical = 4.6 * min(max(tol, 1e-9), 1e-3) ** (-1 / 8.5)  # leaves a fifth of tol
         return round(typical * (3, 1.3, 1.1, 1)[self.dims - 1] * (1.5 if self.has_jumps else 1))
 

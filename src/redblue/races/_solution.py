@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from redblue import _checks
+from redblue._core.hjb.tensor.euler import MAX_AXES
 from redblue._display import Displayed
 from redblue._errors import InputError
 from redblue._storage import Stored, check_variables
@@ -190,7 +191,7 @@ def _surface(dataset: xr.Dataset, equations: Equations) -> Surface:
     left, *axes = (np.array(dataset[name].values, float) for name in names)
     values = np.ascontiguousarray(dataset["values"].values, float)
     if (
-        contests.dims > 4
+        contests.dims > MAX_AXES
         or len(values) != len(equations.spends)
         or any((np.diff(nodes) <= 0).any() for nodes in (left, *axes))
         or not np.allclose(dataset["basis"].values, contests.basis, rtol=0, atol=1e-12)

@@ -16,8 +16,11 @@ from redblue.races._solution import RaceSolution
 from redblue.races._two_stages import judge_stages, own_tolerance
 
 DEFAULT_TOL = 1e-4
-_EXACT = "both lambdas are 1 at equal costs of effort, or one player has a payoff and a lambda of 0"
-_DEEP = 100.0  # a smaller fall may be the tail of a bounded payoff
+_CAN_BE_SAMPLED = (
+    "both lambdas are 1 at equal costs of effort, or one player's payoff is constant and that "
+    "player's lambda is 0"
+)
+_LEAST_FALL = 100.0  # of a payoff without a floor; less may be the tail of a bounded one
 _NO_FLOOR = (
     "No error could be estimated: as a share tends to 0, a payoff falls faster than the cost of "
     "pushing rises, so there may be no equilibrium. Bound the payoff, as with maximum."
@@ -30,7 +33,7 @@ def solve_race(
     """Solve checked arguments, and leave it to the caller to warn."""
     terms, dims = reduction(equations), equations.race._contests.dims
     if method == "feynman_kac" and terms is None:
-        raise InputError(Option("method", method), f" needs a race in which {_EXACT}")
+        raise InputError(Option("method", method), f" needs a race in which {_CAN_BE_SAMPLED}")
     if dims > MAX_AXES and (terms is None or method == "explicit"):
         raise _too_large(dims)
     if _has_no_floor(equations, terms):
@@ -62,7 +65,7 @@ def _has_no_floor(equations: Equations, terms: Reduction | None) -> bool:
         lowest = np.fmin.reduce(costs, axis=2)
         drops = lowest[:, :1] - lowest[:, 1:]
         outgrows = (drops[:, 1:] > 5 * drops[:, :-1].clip(0)).all(axis=1)  # The cost grows by 4.
-    return bool((outgrows & (drops[:, -1] > _DEEP)).any())
+    return bool((outgrows & (drops[:, -1] > _LEAST_FALL)).any())
 
 
 def _too_large(dims: int) -> InputError:
@@ -71,5 +74,5 @@ def _too_large(dims: int) -> InputError:
     return InputError(
         f"this race has {dims} dimensions, one fewer than the candidates of each contest, and a "
         f"grid for it would need about {size} GB of memory. The limit is {MAX_AXES} dimensions, so "
-        f"merge minor candidates into one. A race of any size can be solved if {_EXACT}"
+        f"merge minor candidates into one. A race of any size can be solved if {_CAN_BE_SAMPLED}"
     )

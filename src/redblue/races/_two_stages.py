@@ -15,7 +15,7 @@ from redblue.races._race import Race
 from redblue.races._states import States
 from redblue.races._verdict import Findings, judge
 
-_SAFETY = 4.0
+_SAFETY = 4.0  # times the first-order estimate of an inherited error
 _FIRM = 1e-2  # payoffs with a larger error are no evidence that the primaries diverge
 
 
@@ -76,9 +76,8 @@ class _PairEquations(Equations):
     def terminal(self, states: States, *, checked: bool = True) -> Array:
         assert self.race.general is not None
         (width, elections), index = self.race.general, self.race._contests.index
-        costs = Equations(self.race, self.active, self.cooperative).terminal(
-            states, checked=checked
-        )
+        without_chances = Equations(self.race, self.active, self.cooperative)
+        costs = without_chances.terminal(states, checked=checked)
         pairs = (elections[winner] for winner in self.winners)
         both = [states.wins(index(a), width) * states.wins(index(b), width) for a, b, *_ in pairs]
         return np.stack([*costs, *both])

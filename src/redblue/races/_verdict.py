@@ -8,7 +8,7 @@ from redblue.races._jumps import Jumps
 
 _MEANS = {"explicit": "the explicit scheme", "feynman_kac": "the Feynman-Kac formula"}
 METHODS = tuple(_MEANS)
-_CALM = "Shorten the horizon, lower lambda_red or lambda_blue, raise sigma or smooth the payoffs."
+_ADVICE = "Shorten the horizon, lower lambda_red or lambda_blue, raise sigma or smooth the payoffs."
 
 
 @dataclass
@@ -39,7 +39,7 @@ def judge(found: Findings, tol: float) -> Verdict:
     if found.critical_horizon is not None:
         message = (
             "No equilibrium exists for this horizon: the values blow up once the time left reaches "
-            f"{found.critical_horizon:.3g}. {_CALM} {EVIDENCE}"
+            f"{found.critical_horizon:.3g}. {_ADVICE} {EVIDENCE}"
         )
         return Verdict("diverged", message, math.inf, found.method, found.critical_horizon)
     error = float(found.error)
@@ -59,7 +59,7 @@ def _reason(found: Findings) -> str:
         if found.blow_ups:
             symptom = f"the finest run blew up by a time left of {found.blow_ups[-1]:.3g}"
         if found.may_blow_up:
-            return f"{symptom}, so there may be no equilibrium. {_CALM}"
+            return f"{symptom}, so there may be no equilibrium. {_ADVICE}"
         return f"{symptom}. Raise sigma or the costs of effort, or smooth or lower the payoffs."
     if found.truncation >= found.error / 3:
         return "the controls carry paths beyond the widest box. Raise the costs of effort."

@@ -54,7 +54,7 @@ class Plans:
 
     def of(self, table: Table) -> Plan:
         made = self._made.setdefault(tuple(table.columns), [])
-        if made[-_AGREEING:] != made[-1:] * _AGREEING or not made:
+        if len(made) < _AGREEING or len(set(made[-_AGREEING:])) > 1:
             made.append(self._plan_reading(table))
         return made[-1]
 

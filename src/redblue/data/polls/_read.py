@@ -152,8 +152,8 @@ def read_polls(
     0 2024-01-02  0.514     West        950.0 2024-01-04
     1 2024-01-07  0.524    North       1200.0 2024-01-09
     """
-    table = (where, date, pollster, year, dayfirst, value, sheet, encoding)
-    polls, layout, parsed, shares = _read(source, {"a": a, "b": b}, False, *table)
+    settings = (where, date, pollster, year, dayfirst, value, sheet, encoding)
+    polls, layout, parsed, shares = _read(source, {"a": a, "b": b}, False, *settings)
     result = _result(parsed, shares[["b"]].set_axis(["share"], axis=1))
     result.attrs.update(layout.labels)
     return polls.audit.report(result, polls.table.name, counted(len(result), "poll"))
@@ -245,8 +245,8 @@ def read_shares(
             raise InputError(f"{name!r} is a column of the result; write {name.title()!r}")
     _checks.instance("partial", partial, bool)
     options = {f"candidates[{position}]": name for position, name in enumerate(names)}
-    table = (where, date, pollster, year, dayfirst, value, sheet, encoding)
-    polls, layout, parsed, shares = _read(source, options, partial, *table)
+    settings = (where, date, pollster, year, dayfirst, value, sheet, encoding)
+    polls, layout, parsed, shares = _read(source, options, partial, *settings)
     result = _result(parsed, shares.rename(columns=options))
     if gaps := [f"{name!r} in {n:,}" for name, n in result[names].isna().sum().items() if n]:
         polls.audit.note(

@@ -21,9 +21,8 @@ from redblue._types import Array
 _MAX_WIDTH_RATIO = 6.1
 _NEGLIGIBLE = 0.01  # of the allowed error: a cell with less probability need not resolve the drift
 _MERGE_MARGIN = 8  # a merged cell must be this far within the error, lest it be split again
-_KINK_SHARE = (
-    0.1  # of a velocity's highest modes: the error in its integral over a cell with a kink
-)
+# Over a cell with a kink, the velocity's integral errs by this share of its highest modes.
+_KINK_SHARE = 0.1
 _NORMAL_SPAN = 9  # standard deviations, beyond which a normal's tail is lost in rounding
 _INNER_NODES = NODE_FRACTIONS.clip(1e-9, 1 - 1e-9)  # a function may jump at an edge
 ROUNDING = 1e-14  # a probability below this is within the rounding error of F near 1

@@ -105,8 +105,6 @@ cdef void contract(
     if count == 2:  # A constant order lets the loops unroll.
         if axes[1].order == NODES:
             contract_plane(axes, weights, NODES, corner, out)
-        elif axes[1].order == 4:
-            contract_plane(axes, weights, 4, corner, out)
         else:
             contract_plane(axes, weights, axes[1].order, corner, out)
         return
