@@ -56,3 +56,8 @@ def test_a_diverged_race_gets_no_numbers_and_no_figure(tmp_path, capsys):
 def test_bad_candidates(candidates, words, capsys):
     assert main(["race", *candidates, "--red", "A", "--blue", "0"]) == 2
     assert words in capsys.readouterr().err
+
+
+def test_a_forgotten_percent_sign_is_refused(capsys):
+    assert main(["race", "A=30%", "B=45", "--red", "-A", "--blue", "0"]) == 2
+    assert "'B=45' lacks the %" in capsys.readouterr().err

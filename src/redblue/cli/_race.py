@@ -66,7 +66,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _shares(words: list[str]) -> dict[str, float]:
-    shares = {}
+    shares, has_percent = {}, any(word.endswith("%") for word in words)
     for word in words:
         name, equals, share = word.rpartition("=")  # A name may hold the sign too.
         if not equals:
@@ -77,6 +77,8 @@ def _shares(words: list[str]) -> dict[str, float]:
         if (name := name.strip()) in shares:
             raise InputError(f"the name {name!r} is repeated; each candidate needs their own")
         number = parse_number(f"the share of {name!r}", share.removesuffix("%"))
+        if has_percent and number > 1 and not share.endswith("%"):
+            raise InputError(f"{word!r} lacks the % that other shares have; give it to all or none")
         shares[name] = number / 100 if share.endswith("%") else number
     return shares
 
