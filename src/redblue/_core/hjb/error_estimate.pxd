@@ -1,5 +1,11 @@
+from libc.math cimport pow
+
 from redblue._core.hjb.problem cimport FIELDS, Halt, Method, Problem
 from redblue._core.hjb.surface cimport Surface
+
+
+cdef enum:
+    CHECKS = 9  # the times at which two runs are compared
 
 
 cdef struct Verdict:
@@ -37,6 +43,11 @@ cdef bint at_rounding(
 cdef void keep_result(
     const Problem* problem, Run* run, Surface* surface, Verdict* verdict
 ) noexcept nogil
+
+
+cdef inline double check_time(const Problem* problem, int check) noexcept nogil:
+    """The time left at a check. It falls from T to 0.05 T, in ever shorter intervals."""
+    return problem.horizon * pow(0.05, pow(check / (CHECKS - 1.0), 1.3))
 
 
 cdef inline double error_in_tolerances(const Verdict* verdict, double tolerance) noexcept nogil:

@@ -6,23 +6,27 @@ a margin of safety. The difference is the largest |ΔV| / `error_scale` over the
 the domain and t ≤ 0.95 T, which is where the error is stated. That scale is at most 1 + |V|.
 """
 
-from libc.math cimport INFINITY, NAN, copysign, fabs, fmod, isnan, pow, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, fmod, isnan, sqrt
 
 from redblue._core.hamiltonian cimport optimal_control, value_scale
 from redblue._core.hjb.problem cimport (
     FIELDS, MEAN, NOISE, RATES, SQUARE, WIN, Halt, Method, Problem, checked_spread, error_scale,
 )
 from redblue._core.hjb.surface cimport (
-    CHUNK, Cursor, Layout, Surface, edge, empty_surface, read, read_cells, release_surface, seek,
+    CHUNK, STENCIL, Cursor, Layout, Surface, blend_times, edge, empty_surface, grid_powers, read,
+    release_surface, seek,
 )
-
-cdef enum:
-    CHECKS = 9  # times from 0.95 T to 0, closer together late in the game
 
 # The distance between the points that are compared, in elements of the coarser run. It is no simple
 # fraction, so that the points fall on every part of an element.
 cdef double ELEMENT_STRIDE = 0.23
 cdef double ROUNDING = 1e-13  # about what rounding adds up to over a run
+
+
+cdef struct Weights:
+    # Of the nodes around a cell of an even grid, in the value and the slope at one point of it.
+    double value[STENCIL]
+    double slope[STENCIL]
 
 
 cdef Verdict empty_verdict(Method method) noexcept nogil:
@@ -60,7 +64,51 @@ cdef void summarise(const Problem* problem, const double* at_start, double* summ
 
 cdef inline void widen(double* distance, double difference, double scale) noexcept nogil:
     cdef double relative = fabs(difference) / scale
-    distance[0] = INFINITY if isnan(relative) else max(distance[0], relative)
+    if not relative <= distance[0]:
+        distance[0] = INFINITY if isnan(relative) else relative
+
+
+cdef void seek_check(Cursor* cursor, const Surface* surface, double tau) noexcept nogil:
+    """A grid that was kept at this very time is read without its neighbours in time."""
+    cdef int term
+    seek(cursor, surface, tau)
+    for term in range(cursor.terms if surface.layout == Layout.SMOOTH_GRID else 0):
+        if cursor.weights[term] == 1:
+            cursor.record += 2 * term * (cursor.cells + 1)
+            cursor.terms, cursor.weights[0] = 1, 1.0
+            return
+
+
+cdef Weights lagrange_weights(const Cursor* cursor, double s) noexcept nogil:
+    """At the coordinate s, which runs from -1 to 1 over a cell."""
+    cdef const double* powers = grid_powers(cursor.surface.layout)
+    cdef double scale = 2 * cursor.cells / (cursor.surface.high - cursor.surface.low)
+    cdef Weights weights
+    cdef int node, k
+    for node in range(STENCIL):
+        weights.value[node] = weights.slope[node] = 0.0
+    for k in range(STENCIL - 1, -1, -1):
+        for node in range(STENCIL):
+            weights.slope[node] = weights.slope[node] * s + scale * weights.value[node]
+            weights.value[node] = weights.value[node] * s + powers[k * STENCIL + node]
+    return weights
+
+
+cdef inline double value_at(const Weights* weights, const double* nodes) noexcept nogil:
+    cdef double total = 0.0
+    cdef int node
+    for node in range(STENCIL):
+        total += weights.value[node] * nodes[node]
+    return total
+
+
+cdef inline double slope_at(const Weights* weights, const double* nodes) noexcept nogil:
+    """The middle value is taken out, lest rounding swamp the slope."""
+    cdef double total = 0.0
+    cdef int node
+    for node in range(STENCIL):
+        total += weights.slope[node] * (nodes[node] - nodes[STENCIL // 2])
+    return total
 
 
 cdef void widen_on_grids(
@@ -68,22 +116,28 @@ cdef void widen_on_grids(
     const double* variation, double* in_values, double* in_controls,
 ) noexcept nogil:
     """Take in the coordinate s of the middle cells. The fine grid has two for each of them."""
-    cdef double[CHUNK] old, new, old_slopes, slopes
-    cdef double control, old_control
-    cdef Py_ssize_t i, first = coarse.cells // 6, end = coarse.cells - first
-    cdef int player
+    cdef Weights before = lagrange_weights(coarse, s)
+    cdef Weights after = lagrange_weights(fine, 2 * s - copysign(1, s))
+    cdef double[2 * CHUNK + STENCIL] old, new
+    cdef double[CHUNK] old_values, values
+    cdef double scale, control, old_control
+    cdef Py_ssize_t i, count, first = coarse.cells // 6, end = coarse.cells - first
+    cdef int player, reach = STENCIL // 2 - 1
     while first < end:
-        first = max(min(first, end - CHUNK), coarse.cells // 6)  # the last chunk may overlap
+        count = min(CHUNK, end - first)
         for player in range(2):
-            read_cells(coarse, player, first, 1, s, old, old_slopes)
-            read_cells(fine, player, 2 * first + (s > 0), 2, 2 * s - copysign(1, s), new, slopes)
-            for i in range(min(CHUNK, end - first)):
-                widen(in_values, new[i] - old[i], error_scale(new[i], variation[player]))
-            for i in range(min(CHUNK, end - first) if problem.fields == 2 else 0):
-                control = optimal_control(&problem.game, player, slopes[i])
-                old_control = optimal_control(&problem.game, player, old_slopes[i])
+            blend_times(coarse, player, first - reach, count + STENCIL - 1, old)
+            blend_times(fine, player, 2 * first + (s > 0) - reach, 2 * count + STENCIL - 2, new)
+            for i in range(count):  # in a loop of its own, which is vectorised
+                old_values[i], values[i] = value_at(&before, &old[i]), value_at(&after, &new[2 * i])
+            for i in range(count):
+                scale = error_scale(values[i], variation[player])
+                widen(in_values, values[i] - old_values[i], scale)
+            for i in range(count if problem.fields == 2 else 0):
+                old_control = optimal_control(&problem.game, player, slope_at(&before, &old[i]))
+                control = optimal_control(&problem.game, player, slope_at(&after, &new[2 * i]))
                 widen(in_controls, control - old_control, 1 + fabs(control))
-        first += CHUNK
+        first += count
 
 
 cdef void widen_distances(
@@ -99,13 +153,13 @@ cdef void widen_distances(
     cdef Cursor before, after
     cdef Py_ssize_t piece
     cdef int player
-    seek(&before, coarse, tau)
-    seek(&after, fine, tau)
+    seek_check(&before, coarse, tau)
+    seek_check(&after, fine, tau)
     if coarse.layout == Layout.PAYOFF:  # its pieces are the payoff's, and each read is an integral
         stride = max(stride, before.cells / 30.0)
-    read(&after, low, old, slopes)
     read(&after, high, variation, slopes)
     read(&after, (low + high) / 2, new, slopes)
+    read(&after, low, old, slopes)
     for player in range(2):
         variation[player] = max(
             fabs(variation[player] - new[player]), fabs(old[player] - new[player])
@@ -170,7 +224,7 @@ cdef void compare(
     cdef double summary_change = summary_distance(problem, coarse.at_start, fine.at_start)
     cdef int check
     for check in range(CHECKS):
-        tau = problem.horizon * pow(0.05, pow(check / (CHECKS - 1.0), 1.3))
+        tau = check_time(problem, check)
         s = 2 * fmod(0.37 * (check + 1), 1) - 1  # another part of a grid's cells each time
         widen_distances(problem, &coarse.surface, &fine.surface, tau, s, &change, &control_change)
     verdict.error = factor * change + least_error(problem)

@@ -191,10 +191,10 @@ def solve_game(
     `terms` are the two payoffs, the drift, the two running costs and σ, which is zero if it is the
     constant in `numbers`, the row `Game._numbers`.
 
-    A `grid` of (cells, steps) takes the place of the tolerance. With a `start`
-    the row has a summary, and the surface may lack its earliest steps. The `strategies` are Red's
-    control, Blue's control and Red's added variance. Each is None for a player who optimises, a
-    term, or a surface whose policy to follow. Another thread may raise the flag `stop`.
+    A `grid` of (cells, steps) takes the place of the tolerance. With a `start` the row has a
+    summary, and the surface may hold only the times at which runs are compared. The `strategies`
+    are Red's control, Blue's control and Red's added variance. Each is None for a player who
+    optimises, a term, or a surface whose policy to follow. Another thread may raise the flag `stop`.
     """
     cdef double[VERDICT_COLUMNS + FIELDS] row
     cdef Problem problem = new_problem(&numbers[0], start or 0.0, start is not None)

@@ -59,9 +59,10 @@ cdef inline Py_ssize_t place(const Grid* grid, Py_ssize_t node) noexcept nogil:
 cdef void copy_field(const Grid* grid, int field, double* out) noexcept nogil:
     cdef const double* values = grid.values + field * grid.stride
     cdef Py_ssize_t lane, row
-    for lane in range(WIDTH):
-        for row in range(min(grid.rows, grid.cells + 1 - lane * grid.rows)):
-            out[lane * grid.rows + row] = values[row * WIDTH + lane]
+    for row in range(grid.rows):
+        for lane in range(WIDTH):
+            if lane * grid.rows + row <= grid.cells:
+                out[lane * grid.rows + row] = values[row * WIDTH + lane]
 
 
 cdef void start_win_probability(Grid* grid, const Problem* problem) noexcept nogil:
@@ -127,36 +128,48 @@ cdef inline void fill_ghosts(
     (field - WIDTH)[0] = field[second]
 
 
+cdef inline bint shares_a_square(const QuadraticForm* form) noexcept nogil:
+    """Whether both players' forms begin with the same multiple of (p + q)², up to rounding."""
+    cdef double own = form.own[0]
+    return (
+        fabs(form.own[1] - own) + fabs(form.cross[0] - 2 * own) + fabs(form.cross[1] - 2 * own)
+        <= 1e-14 * fabs(own)
+    )
+
+
+cdef inline double quadratic(
+    const QuadraticForm* form, int player, double p, double q
+) noexcept nogil:
+    return form.own[player] * (p * p) + form.cross[player] * (p * q) + form.other[player] * (q * q)
+
+
+cdef inline double diffused(const Weights* w, double keep, const double* at) noexcept nogil:
+    return w.diffusion * (at[WIDTH] + (at - WIDTH)[0]) + keep * at[0]
+
+
 cdef inline void step_quadratic(
     Weights w, Py_ssize_t count, Input red, Input blue, Output new_red, Output new_blue
 ) noexcept nogil:
     """The values' step when the Hamiltonian is a quadratic form, which needs the fewest products.
 
-    With the square completed, a player's own slope is left only in (p + q)², unless effort costs
-    the two players differently.
+    If effort costs both players the same, they share a term in (p + q)², and that is the only one
+    with a player's own slope.
     """
-    cdef double p, q, both, keep = 1 - 2 * w.diffusion + w.form.value
-    cdef double[2] shared, own, other
+    cdef double p, q, shared, keep = 1 - 2 * w.diffusion + w.form.value
+    cdef double own = w.form.own[0]
+    cdef double other_red = w.form.other[0] - own, other_blue = w.form.other[1] - own
     cdef Py_ssize_t i
-    for i in range(2):
-        shared[i] = w.form.cross[i] / 2
-        own[i], other[i] = w.form.own[i] - shared[i], w.form.other[i] - shared[i]
-    cdef bint alike = own[0] == 0 and own[1] == 0
+    if shares_a_square(&w.form):
+        for i in range(count):
+            p, q = red[i + WIDTH] - red[i - WIDTH], blue[i + WIDTH] - blue[i - WIDTH]
+            shared = own * (p + q) * (p + q)
+            new_red[i] = diffused(&w, keep, red + i) + other_red * (q * q) + shared
+            new_blue[i] = diffused(&w, keep, blue + i) + other_blue * (p * p) + shared
+        return
     for i in range(count):
         p, q = red[i + WIDTH] - red[i - WIDTH], blue[i + WIDTH] - blue[i - WIDTH]
-        both = (p + q) * (p + q)
-        new_red[i] = (
-            keep * red[i] + w.diffusion * (red[i + WIDTH] + red[i - WIDTH])
-            + shared[0] * both + other[0] * (q * q)
-        )
-        new_blue[i] = (
-            keep * blue[i] + w.diffusion * (blue[i + WIDTH] + blue[i - WIDTH])
-            + shared[1] * both + other[1] * (p * p)
-        )
-    for i in range(0 if alike else count):
-        p, q = red[i + WIDTH] - red[i - WIDTH], blue[i + WIDTH] - blue[i - WIDTH]
-        new_red[i] += own[0] * (p * p)
-        new_blue[i] += own[1] * (q * q)
+        new_red[i] = diffused(&w, keep, red + i) + quadratic(&w.form, 0, p, q)
+        new_blue[i] = diffused(&w, keep, blue + i) + quadratic(&w.form, 1, q, p)
 
 
 cdef inline Stencil stencil(const double* at) noexcept nogil:

@@ -8,10 +8,10 @@ from libc.math cimport INFINITY, ceil, fabs, isfinite, log, pow, rint, sqrt
 
 from redblue._core.hamiltonian cimport has_kinks, optimal_control
 from redblue._core.hjb.error_estimate cimport (
-    Run, Verdict, at_rounding, compare, empty_verdict, error_in_tolerances, keep_result, new_run,
-    summary_distance,
+    CHECKS, Run, Verdict, at_rounding, compare, empty_verdict, error_in_tolerances, keep_result,
+    new_run, summary_distance,
 )
-from redblue._core.hjb.explicit.richardson cimport extrapolated_run, extrapolated_work
+from redblue._core.hjb.explicit.richardson cimport Resolution, extrapolated_run, extrapolated_work
 from redblue._core.hjb.problem cimport (
     DRIFT, FIELDS, STRATEGY, Budget, Halt, Method, Problem, Term, checked_spread, depends_on_time,
     sample,
@@ -102,7 +102,7 @@ cdef double implicit_work(const Problem* problem, double tolerance) noexcept nog
 
 
 cdef double remaining_work(
-    const Problem* problem, Py_ssize_t cells, int times, const Verdict* verdict, double tolerance,
+    const Problem* problem, Resolution resolution, const Verdict* verdict, double tolerance,
     bint has_run,
 ) noexcept nogil:
     """The work of the finest run that seems needed. Without an estimate, a typical error serves."""
@@ -110,7 +110,7 @@ cdef double remaining_work(
     if not isfinite(missing):
         missing = (1e-5 if has_run else 5e-4) / tolerance
     cdef double gain = KINKED_GAIN if has_kinks(&problem.game) else GAIN
-    return extrapolated_work(problem, cells, times) * pow(
+    return extrapolated_work(problem, resolution) * pow(
         6.0, max(ceil(log(missing) / log(gain)) - 1, 0 if has_run else 1)
     )
 
@@ -142,23 +142,25 @@ cdef Verdict refine_explicit(
     cdef Py_ssize_t cells = first_cells(
         problem, min(slack * widest_spacing(problem, budget), problem.game.sigma * sqrt(briefest))
     )
-    cdef int times = <int> (20 / slack + 0.9)
+    cdef Resolution resolution = Resolution(cells, <int> (20 / slack + 0.9), False, 0)
     regular &= breaks_on_nodes(problem, cells)
+    if problem.fields > 2 and regular and not depends_on_time(problem):
+        resolution.times, resolution.only_checks = CHECKS, True  # only `compare` will read it
     cdef double factor = REGULAR_FACTOR if regular else IRREGULAR_FACTOR
     if regular and has_kinks(&problem.game):
         factor = KINKED_FACTOR
     if only_if_cheap and (not regular or depends_on_time(problem)):
         return verdict
-    while verdict.halt == Halt.EXHAUSTED and cells < MAX_CELLS:
-        if budget.spent + extrapolated_work(&solved, cells, times) > budget.limit or (
+    while verdict.halt == Halt.EXHAUSTED and resolution.cells < MAX_CELLS:
+        if budget.spent + extrapolated_work(&solved, resolution) > budget.limit or (
             only_if_cheap and implicit_work(problem, tolerance) < remaining_work(
-                &solved, cells, times, &verdict, tolerance, not fine.halt
+                &solved, resolution, &verdict, tolerance, not fine.halt
             )
         ):
             break
         coarse, fine, last_error = fine, new_run(Layout.SMOOTH_GRID, problem), verdict.error
         fine.halt = extrapolated_run(
-            &solved, cells, times, &fine.surface, fine.at_start, rougher, budget
+            &solved, resolution, &fine.surface, fine.at_start, rougher, budget
         )
         for field in range(solved.fields, problem.fields):
             fine.at_start[field] = coarse.at_start[field]
@@ -183,6 +185,8 @@ cdef Verdict refine_explicit(
             verdict.halt = fine.halt
         elif at_rounding(problem, &verdict, tolerance):
             verdict.halt = Halt.STALLED
-        cells, times = 2 * cells, times * 3 // 2
+        resolution.cells, resolution.halvings = 2 * resolution.cells, resolution.halvings + 1
+        if not resolution.only_checks:
+            resolution.times = resolution.times * 3 // 2
     keep_result(problem, &fine, best, &verdict)
     return verdict

@@ -9,6 +9,7 @@ from libc.math cimport ceil, llround
 from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
+from redblue._core.hjb.error_estimate cimport CHECKS, check_time
 from redblue._core.hjb.explicit.euler cimport (
     Grid, advance_grid, copy_field, is_finite, start_grid, step_work,
 )
@@ -64,34 +65,63 @@ cdef inline double stable_step(const Problem* problem, Py_ssize_t cells) noexcep
     return STABLE / (largest_variance(problem) / dx**2 + problem.game.discount)
 
 
-cdef double extrapolated_work(const Problem* problem, Py_ssize_t cells, int times) noexcept nogil:
+cdef inline long stable_steps(const Problem* problem, Py_ssize_t cells, double span) noexcept nogil:
+    return <long> ceil(span / stable_step(problem, cells))
+
+
+cdef double kept_time(const Problem* problem, Resolution resolution, int kept) noexcept nogil:
+    if resolution.only_checks:
+        return check_time(problem, CHECKS - kept)
+    return problem.horizon * (<double> kept / resolution.times) ** 2
+
+
+cdef long coarsest_steps(
+    const Problem* problem, Resolution resolution, double tau, double end
+) noexcept nogil:
+    """From one kept time to the next.
+
+    Each run must take shorter steps than the one before, or both would share an error and not show
+    it. More kept times see to that, but the check times stay as they are, so their steps are at
+    least halved. Up to the first check, where a payoff's kinks still tell, Δτ / Δx² is held fixed:
+    at some ratios the errors in time and space cancel, and a coarse run is as good as a fine one.
+    """
+    cdef int halvings = resolution.halvings
+    cdef long stable = stable_steps(problem, resolution.cells, end - tau)
+    if not resolution.only_checks:
+        return stable
+    cdef long first = stable_steps(problem, resolution.cells >> halvings, end - tau)
+    return first << 2 * halvings if tau == 0 else max(first << halvings, stable)
+
+
+cdef double extrapolated_work(const Problem* problem, Resolution resolution) noexcept nogil:
     """The finest grid takes 16 steps for each of the coarsest, and the others cost 3 more."""
+    cdef Py_ssize_t cells = resolution.cells, times = resolution.times
     cdef double steps = problem.horizon / stable_step(problem, cells) + times / 2.0
     return 19 * steps * step_work(problem, 4 * cells) + 30.0 * times * cells
 
 
 cdef Halt extrapolated_run(
-    const Problem* problem, Py_ssize_t cells, int times, Surface* surface, double* at_start,
+    const Problem* problem, Resolution resolution, Surface* surface, double* at_start,
     double* rougher, Budget* budget,
 ) noexcept nogil:
-    """Run grids of 1, 2 and 4 times `cells`, and keep them at times even in the root of tau.
+    """Run the three grids side by side, and keep what they extrapolate to.
 
-    `rougher` is like `at_start`, but from the two finer grids alone.
+    With the statistics, `rougher` is like `at_start`, but from the two finer grids alone.
     """
     cdef Grid[3] grids
-    cdef Py_ssize_t nodes = 4 * cells + 1
+    cdef Py_ssize_t cells = resolution.cells, nodes = 4 * cells + 1
     cdef double* scratch = <double*> malloc((2 * nodes + 8) * sizeof(double))
     cdef double* record
     cdef double end, tau = 0.0
     cdef long steps
-    cdef int level, field, kept = 0
+    cdef int level, field, kept = resolution.only_checks  # no check reads election day
     cdef Halt halt = Halt.OUT_OF_MEMORY if scratch == NULL else Halt.FINISHED
     memset(grids, 0, sizeof(grids))
     for level in range(3):
         halt = halt or start_grid(&grids[level], problem, cells << level, budget)
-    while not halt and kept <= times:
-        end = problem.horizon * (<double> kept / times) ** 2
-        steps = <long> ceil((end - tau) / stable_step(problem, cells))
+    while not halt and kept <= resolution.times:
+        end = kept_time(problem, resolution, kept)
+        steps = coarsest_steps(problem, resolution, tau, end)
         for level in range(3 if kept else 0):
             halt = halt or advance_grid(
                 &grids[level], problem, tau, (end - tau) / steps, steps, budget
@@ -111,6 +141,7 @@ cdef Halt extrapolated_run(
     for field in range(0 if halt else problem.fields):
         extrapolate(grids, field, scratch + nodes, scratch)
         at_start[field] = grid_value(scratch, nodes - 1, start_position(problem, nodes - 1))
+    for field in range(0 if halt or problem.fields == 2 else problem.fields):
         rougher[field] = (
             4 * read_start(problem, &grids[2], field) - read_start(problem, &grids[1], field)
         ) / 3
