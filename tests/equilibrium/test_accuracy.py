@@ -161,3 +161,23 @@ def test_the_statistics_of_smooth_games_are_within_their_error(count):
         exact = _kernel.run(game, "implicit", 1e-4 * tol, start=x0)[0]
         errors = [abs(found[k] - exact[k]) / (1 + abs(exact[k])) for k in _kernel.SUMMARY_KEYS]
         assert max(errors) <= found["summary_error"] + exact["summary_error"], seed
+
+
+@pytest.mark.parametrize("start", [None, 0.3])
+@pytest.mark.parametrize(
+    ("game", "tol"),
+    [
+        (rb.Game("-abs(x)/2", "-abs(x)/2", sigma=1, horizon=0.16), 1e-6),
+        (rb.Game("tanh(x/2)", "exp(-x**2/3)", sigma=1.46, horizon=1.9), 1e-3),
+        (rb.Game("sin(x)", "x**2/4", sigma=1.2, horizon=1.5, discount=40), 1e-4),
+        (rb.Game("sin(x)", "x/2", sigma=1.5, horizon=1.2, discount=100), 1e-3),
+    ],
+)
+def test_the_explicit_scheme_sees_the_error_of_its_steps(game, tol, start):
+    """Steps that a discount or the kept times limit must still shorten from run to run."""
+    found, surface = _kernel.run(game, "explicit", tol, start=start)
+    exact, reference = _kernel.run(game, "implicit", 1e-8)
+    for share in (0.05, 1):
+        tau = np.full(X.size, share * game.horizon)
+        values, truth = surface(X, tau)[:, 0], reference(X, tau)[:, 0]
+        assert (abs(values - truth) / (1 + abs(truth))).max() <= found["error"] + exact["error"]

@@ -60,13 +60,14 @@ cdef void extrapolate(const Grid* grids, int field, double* scratch, double* out
     add_refined(middle, 2 * cells, out)
 
 
-cdef inline double stable_step(const Problem* problem, Py_ssize_t cells) noexcept nogil:
-    cdef double dx = (problem.high - problem.low) / cells
-    return STABLE / (largest_variance(problem) / dx**2 + problem.game.discount)
+cdef inline double longest_step(const Problem* problem, Resolution resolution) noexcept nogil:
+    """The first run's stable step, quartered with each halving.
 
-
-cdef inline long stable_steps(const Problem* problem, Py_ssize_t cells, double span) noexcept nogil:
-    return <long> ceil(span / stable_step(problem, cells))
+    A step that a large discount limits would otherwise stay as it was, and so would its error.
+    """
+    cdef double dx = (problem.high - problem.low) / resolution.cells
+    cdef double discount = problem.game.discount * 4.0**resolution.halvings
+    return STABLE / (largest_variance(problem) / dx**2 + discount)
 
 
 cdef double kept_time(const Problem* problem, Resolution resolution, int kept) noexcept nogil:
@@ -85,18 +86,17 @@ cdef long coarsest_steps(
     least halved. Up to the first check, where a payoff's kinks still tell, Δτ / Δx² is held fixed:
     at some ratios the errors in time and space cancel, and a coarse run is as good as a fine one.
     """
-    cdef int halvings = resolution.halvings
-    cdef long stable = stable_steps(problem, resolution.cells, end - tau)
+    cdef double steps = (end - tau) / longest_step(problem, resolution)
+    cdef long doubled = 1 << resolution.halvings, first = <long> ceil(steps / doubled**2)
     if not resolution.only_checks:
-        return stable
-    cdef long first = stable_steps(problem, resolution.cells >> halvings, end - tau)
-    return first << 2 * halvings if tau == 0 else max(first << halvings, stable)
+        return <long> ceil(steps)
+    return first * doubled**2 if tau == 0 else max(first * doubled, <long> ceil(steps))
 
 
 cdef double extrapolated_work(const Problem* problem, Resolution resolution) noexcept nogil:
     """The finest grid takes 16 steps for each of the coarsest, and the others cost 3 more."""
     cdef Py_ssize_t cells = resolution.cells, times = resolution.times
-    cdef double steps = problem.horizon / stable_step(problem, cells) + times / 2.0
+    cdef double steps = problem.horizon / longest_step(problem, resolution) + times / 2.0
     return 19 * steps * step_work(problem, 4 * cells) + 30.0 * times * cells
 
 
