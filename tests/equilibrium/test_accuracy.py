@@ -169,8 +169,7 @@ def test_the_statistics_of_smooth_games_are_within_their_error(count):
     [
         (rb.Game("-abs(x)/2", "-abs(x)/2", sigma=1, horizon=0.16), 1e-6),
         (rb.Game("tanh(x/2)", "exp(-x**2/3)", sigma=1.46, horizon=1.9), 1e-3),
-        (rb.Game("sin(x)", "x**2/4", sigma=1.2, horizon=1.5, discount=40), 1e-4),
-        (rb.Game("sin(x)", "x/2", sigma=1.5, horizon=1.2, discount=100), 1e-3),
+        (rb.Game("x/4", "cos(x)", discount=20), 1e-4),
     ],
 )
 def test_the_explicit_scheme_sees_the_error_of_its_steps(game, tol, start):

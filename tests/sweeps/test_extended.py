@@ -28,8 +28,11 @@ def assert_cells_are_their_games(result, game, values=None):
         labels = {name: cell[name].item() for name in cell.coords}
         fields = {name: (values or {}).get(label, label) for name, label in labels.items()}
         x0 = fields.pop("x0", 0)
-        for key, value in rb.solve(game.replace(**fields), tol=1e-4).summary(x0).items():
-            assert cell[key].item() == pytest.approx(value, abs=1e-9), (labels, key)
+        summary = rb.solve(game.replace(**fields), tol=1e-4).summary(x0)
+        for key, value in summary.items():
+            # A summary takes its values from `solve`, which makes other steps.
+            slack = summary.error * (1 + abs(value)) if key.startswith("value") else 0
+            assert cell[key].item() == pytest.approx(value, abs=1e-9 + slack), (labels, key)
 
 
 def test_parameters_are_axes():

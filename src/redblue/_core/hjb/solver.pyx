@@ -194,7 +194,7 @@ def solve_game(
     A `grid` of (cells, steps) takes the place of the tolerance. With a `start` the row has a
     summary, and the surface may hold only the times at which runs are compared. The `strategies`
     are Red's control, Blue's control and Red's added variance. Each is None for a player who
-    optimises, a term, or a surface whose policy to follow. Another thread may raise the flag `stop`.
+    optimises, a term, or a surface whose policy to follow. Another thread may raise `stop`.
     """
     cdef double[VERDICT_COLUMNS + FIELDS] row
     cdef Problem problem = new_problem(&numbers[0], start or 0.0, start is not None)
