@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from redblue._errors import InputError, InputTypeError, Option
 from redblue._storage._dataset import ResultDataset
-from redblue.equilibrium import _simulate as games
 from redblue.equilibrium._deviation import Costs
+from redblue.equilibrium._simulate import play_of
 from redblue.equilibrium._solution import Solution
 from redblue.equilibrium._strategy import Strategy
+from redblue.equilibrium.play._paths import sample_paths
 from redblue.model._game import Game
 from redblue.races._contests import SharesLike
-from redblue.races._paths import sample_paths
+from redblue.races._paths import sample_paths as sample_race_paths
 from redblue.races._race import Race
 from redblue.races._solution import RaceSolution
 
@@ -101,8 +100,6 @@ def simulate(
     ----------
     - P. E. Kloeden and E. Platen, *Numerical Solution of Stochastic Differential Equations*,
       Springer, 1992.
-    - J. K. Salmon, M. A. Moraes, R. O. Dror and D. E. Shaw, "Parallel random numbers: as easy as
-      1, 2, 3", SC11, 2011.
 
     Examples
     --------
@@ -126,11 +123,11 @@ def simulate(
     if isinstance(solution, Race):
         raise InputTypeError("solution must be a RaceSolution, so solve the race first")
     if not isinstance(solution, RaceSolution):
-        options: dict[str, Any] = {"x0": x0, "t0": t0, "steps": steps, "tol": tol, "seed": seed}
-        return games.simulate(solution, paths, **options, threads=threads, red=red, blue=blue)
+        play = play_of(solution, red, blue, x0, t0)
+        return sample_paths(play, paths, steps, tol, seed, threads)
     if red is not None or blue is not None:
         raise InputError("a race is played in equilibrium, so give neither red nor blue")
     if isinstance(x0, int | float) and x0 != 0:
         raise InputTypeError(Option("x0"), " must map a race's candidates to their shares")
     shares = None if isinstance(x0, int | float) else x0
-    return sample_paths(solution, paths, shares, t0, steps, tol, seed, threads)
+    return sample_race_paths(solution, paths, shares, t0, steps, tol, seed, threads)

@@ -1,53 +1,40 @@
-"""Sample paths of a solution, and the likelihood of observed ones."""
+"""The play that sample paths follow, and the likelihood of observed ones."""
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from redblue import _checks
 from redblue._errors import InputTypeError
-from redblue._storage._dataset import ResultDataset
 from redblue._types import Array
 from redblue.equilibrium._deviation import Costs
 from redblue.equilibrium._solution import Solution
 from redblue.equilibrium._strategy import Strategy, both_rules
 from redblue.equilibrium.play._path_density import log_density
-from redblue.equilibrium.play._paths import sample_paths
 from redblue.equilibrium.play._play import Play
 from redblue.model._game import Game
 
 
-def simulate(
+def play_of(
     solution: Solution | Costs | Game,
-    paths: int = 1000,
-    *,
-    x0: float = 0.0,
-    t0: float = 0.0,
-    steps: int | None = None,
-    tol: float = 1e-3,
-    seed: int | np.random.Generator | None = None,
-    threads: int | None = None,
-    red: Strategy | None = None,
-    blue: Strategy | None = None,
-) -> ResultDataset:
-    """See `redblue.simulate`."""
+    red: Strategy | None,
+    blue: Strategy | None,
+    x0: Any,
+    t0: float,
+) -> Play:
+    """The play of a solution from (x0, t0), with any given strategies in place of its own."""
     if red is None and blue is None and isinstance(solution, Solution | Costs):
-        play = solution._play(x0, t0)
-    else:
-        game = _game_of(solution)
-        if not isinstance(solution, Game):
-            red, blue = (
-                solution.red if red is None else red,
-                solution.blue if blue is None else blue,
-            )
-        if red is None or blue is None:
-            raise InputTypeError(
-                "solution must be a Solution, unless both red and blue are given; solve the game "
-                "first, or give both strategies"
-            )
-        play = Play(game, both_rules(game, red, blue), x0, t0)
-    return sample_paths(play, paths, steps, tol, seed, threads)
+        return solution._play(x0, t0)
+    game = _game_of(solution)
+    if not isinstance(solution, Game):
+        red = solution.red if red is None else red
+        blue = solution.blue if blue is None else blue
+    if red is None or blue is None:
+        raise InputTypeError(
+            "solution must be a Solution, unless both red and blue are given; solve the game "
+            "first, or give both strategies"
+        )
+    return Play(game, both_rules(game, red, blue), x0, t0)
 
 
 def path_log_density(solution: Solution | Costs, state: Any, t: ArrayLike | None = None) -> Array:
