@@ -201,7 +201,8 @@ def _check_observed(commitment: Commitment, t: Array) -> None:
 
 def _prepared(commitment: Commitment, x: Array, t: Array) -> tuple[Points, Array]:
     """The points, and the part of their values that does not depend on the path."""
-    times, position = np.unique(t, return_inverse=True)
+    times = np.unique(t)
+    position = times.searchsorted(t)
     shift, effort = commitment._opponent.remaining(times)
     constant = _cole_hopf.coupling_cost(commitment.coupling, effort)
     if commitment._is_gaussian and (commitment.drift, commitment.running_cost) != (0.0, 0.0):

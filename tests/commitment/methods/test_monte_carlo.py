@@ -38,6 +38,17 @@ def test_intervals_cover_where_the_payoff_is_flat_steep_or_rarely_met(height, si
     np.testing.assert_allclose(covered, 0.95, atol=0.02)
 
 
+@pytest.mark.parametrize("paths", [500_000, pytest.param(100_000_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("payoff", "sigma", "tau"), [("1000*band(x, 0.5)", 0.05, 1), ("sin(9*x)", 0.6, 2.0**-20)]
+)
+def test_single_precision_adds_no_bias(payoff, sigma, tau, paths):
+    commitment, x = rb.Commitment(payoff, 0.3, sigma=sigma), np.linspace(-2, 2, 6)
+    found, best = sample(commitment, x, 1 - tau, paths=paths), rb.respond(commitment, x, 1 - tau)
+    assert (np.abs(found.value - best.value) < 4 * found.value_error).all()
+    assert (np.abs(found.control - best.control) < 4 * found.control_error).all()
+
+
 def test_stepped_intervals_cover_on_average():
     x = np.array([-1.5, 0.03, 0.6, 2.5])
     covered = coverage(STEPPED, x, exact.step(x, 1, 0.3), 300, paths=2000)

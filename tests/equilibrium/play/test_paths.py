@@ -64,7 +64,7 @@ def test_path_averages_match_the_reference_summaries(external):
 def test_reflected_brownian_motion(sigma, simd):
     final = rb.simulate(solved(sigma=sigma), 20_000, x0=2.8, steps=1, seed=3).state[:, -1]
     x = np.linspace(-3, 3, 2001)
-    density = reflected(x, 2.8, min(sigma, 6.0))
+    density = reflected(x, 2.8, min(sigma, 9.0))  # uniform to 5e-5 from there on
     law = np.append(0, np.cumsum(density[1:] + density[:-1]))
     assert stats.kstest(final, lambda y: np.interp(y, x, law / law[-1])).pvalue > 1e-3
 
@@ -126,6 +126,16 @@ def test_recorded_controls_are_the_solutions(grid, simd):
     for name in ("red", "blue"):
         exact = getattr(solution, name).control(result.state.values, result.t.values)
         np.testing.assert_allclose(result[f"control_{name}"], exact, atol=1e-5)
+
+
+def test_the_quadratic_step_agrees_with_the_general_one(simd):
+    fields = {"lambda_red": 2, "lambda_blue": 0.5, "red_effort_cost": 3, "discount": 0.7}
+    quadratic, capped = (
+        rb.simulate(rb.solve(rb.Game("tanh(x)", BLUE, **fields, **cap), dx=0.1, steps=200), seed=2)
+        for cap in ({}, {"blue_max_effort": 1e6})
+    )
+    xr.testing.assert_allclose(quadratic, capped, rtol=0, atol=1e-5)
+    assert not quadratic.cost_red.equals(capped.cost_red)
 
 
 @pytest.mark.parametrize("name", ["smooth", "step"])

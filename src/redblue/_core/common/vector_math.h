@@ -147,4 +147,53 @@ RB_INLINE double rb_erf(double x) {
     return copysign(rb_expm1_negative(-a * (a + q)), x);
 }
 
+/* The rest are in single precision, for random draws. Their relative errors are below 3e-7. */
+
+RB_INLINE float rb_float_polynomial(const float *c, int count, float x) {
+    float sum = c[count - 1];
+    RB_UNROLL
+    for (int k = count - 2; k >= 0; k--) sum = sum * x + c[k];
+    return sum;
+}
+
+/* For x from 1e-37 on. With x = 2^k (1 + f), the polynomial fits log(1 + f) / f for 1 + f between
+ * the roots of 1/2 and 2. It is taken in halves, as two short chains finish sooner. */
+RB_INLINE float rb_float_log(float x) {
+    static const float even[] = {
+        0.999999975f, 0.333341933f, 0.199559334f, 0.149774013f, 0.085333131f,
+    };
+    static const float odd[] = {-0.499999964f, -0.250013522f, -0.165779929f, -0.142692582f};
+    const int32_t root_half = 0x3f3504f3, one = 0x3f800000;
+    int32_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    bits += one - root_half;
+    float k = (float)((bits >> 23) - 127);
+    bits = (bits & 0x007fffff) + root_half;
+    memcpy(&x, &bits, sizeof x);
+    float f = x - 1.0f, square = f * f;
+    return 0.693147181f * k + f * rb_float_polynomial(even, RB_COUNT(even), square) +
+           square * rb_float_polynomial(odd, RB_COUNT(odd), square);
+}
+
+/* log(1 + x) for x in (-1, 0]. The last term restores what the sum rounded away. */
+RB_INLINE float rb_float_log1p(float x) {
+    float sum = 1.0f + x;
+    return rb_float_log(sum) + (x - (sum - 1.0f));
+}
+
+/* exp(x) - 1, by Taylor's series after a reduction. It is not finite from x = 88.4 on. */
+RB_INLINE float rb_float_expm1(float x) {
+    static const float c[] = {1.f / 2, 1.f / 6, 1.f / 24, 1.f / 120, 1.f / 720, 1.f / 5040};
+    const float rounder = 12582912.0f;
+    x = x < -20.0f ? -20.0f : x;
+    x = x > 89.0f ? 89.0f : x;
+    float scale = x * 1.44269504f + rounder, k = scale - rounder;
+    float r = (x - k * 0.693359375f) + k * 2.12194440e-4f;
+    uint32_t bits;
+    memcpy(&bits, &scale, sizeof bits);
+    bits = (bits + 127) << 23;
+    memcpy(&scale, &bits, sizeof scale);
+    return scale * (r + r * r * rb_float_polynomial(c, RB_COUNT(c), r)) + (scale - 1.0f);
+}
+
 #endif

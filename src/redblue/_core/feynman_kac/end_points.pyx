@@ -20,21 +20,24 @@ Shapes: `mesh` is (cells, 6), each row a `Cell`. `mean`, `tau`, `spacing` and `s
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, ceil, fabs, sqrt
-from libc.stdint cimport uint64_t
+from libc.stdint cimport INT32_MAX, uint64_t
+from libc.string cimport memcpy
 
+from redblue._core.common.lanes cimport LANES, lanes, parts, splat
 from redblue._core.common.platform cimport (
-    AVX2, AVX512, Flag, avx2_void, avx512_void, simd_level, thread_number,
+    AVX2, AVX512, Flag, Input, Output, avx2_void, avx512_void, simd_level, thread_number,
 )
-from redblue._core.common.random cimport uniform_pair
-from redblue._core.common.vector_math cimport exp, plain_log
+from redblue._core.common.random cimport Generator, start_generator, words
+from redblue._core.common.vector_math cimport exp, float_expm1, float_log1p
 from redblue._core.expression.program cimport Code, Program, evaluate
 
 import numpy as np
 
 cdef enum:
     BLOCK = 1024  # values of the payoff that are evaluated together
-    LANES = 32  # partial sums, which let the compiler vectorise without reordering
-    GROUP = 8  # segments that are weighed together, in vectors
+    DRAWS = 32  # draws that are located together
+    ARRAYS = 9  # in a `Proposal`
+    GROUP = 4  # segments that are weighed together, in vectors
     SUMS = 8  # listed at `sample`
     EXTRA_SEGMENTS = 4096  # beyond one a cell: half for the first cuts, and half for bisection
     COARSE = 12  # the numbers of points in the two Gauss rules
@@ -47,6 +50,7 @@ cdef enum:
 cdef double LOG_CUTOFF = 40.0
 cdef double LEAST_RATE = 1e-5  # a flat segment gets this rate, since its mass is divided by it
 cdef double SERIES_RATE = 0.01  # below it, a segment's mean is a series, to avoid cancellation
+cdef double INSIDE = 1 - 1e-7  # no draw goes further along a segment, whose end may be a jump
 cdef double TOLERANCE = 1e-15  # of a segment's error against the whole mass: a few roundings
 cdef double EPSILON = np.finfo(float).eps
 
@@ -57,12 +61,6 @@ cdef struct Cell:
     double value, slope  # of the chord, from the left
     double misfit, floor  # bounds on the payoff's distance from the chord, and from below
 
-# An interval of d that starts at its heavier end, so that its width may be negative. A fraction f
-# of the way along it, the proposal's density is exp(-log_drop - rate * f).
-cdef struct Segment:
-    double start, width, log_drop, rate
-    double per_mass, per_rate  # these turn mass into a fall of the density, and its log into d
-
 cdef struct Integrand:
     const Code* payoff
     const Cell* cells
@@ -70,13 +68,28 @@ cdef struct Integrand:
     double k
     Flag* stop
 
-# The segments of one point. Quadrature uses them as its first subdivision.
+# How far the proposal's density falls along a segment.
+cdef struct Fall:
+    float loss  # 1 - exp(-rate)
+    float limit  # on the fall of its log at a draw: just under the rate
+
+# The segments of one point, with an array for each field. Quadrature uses them as its first cuts.
 cdef struct Proposal:
     double mean, tau, spacing
     double least  # the least cost on the chords
-    Segment* segments
-    double* cumulative  # the mass before each segment, and then the total
-    Py_ssize_t count
+    double mass, centre  # the proposal's integral, and its mean d
+    int count
+    # A segment is an interval of d that starts at its heavier end, so its width may be negative. A
+    # fraction f of the way along it, the proposal's density is exp(-log_drop - rate * f).
+    double* start
+    double* width
+    double* log_drop
+    double* rate
+    double* per_rate  # width / rate
+    Fall* falls
+    double* masses
+    double* moments  # of d
+    int* edges  # the chance of an earlier segment, in units of 2⁻³¹
 
 
 cdef inline double chord_cost(const Cell* cell, double mean, double tau, double d) noexcept nogil:
@@ -123,12 +136,31 @@ def relevant(const double[:, ::1] mesh, const double[::1] mean, const double[::1
     return result.view(bool)
 
 
+cdef inline int whole_groups(int count) noexcept nogil:
+    """Loops that run on to here need no scalar end. Nothing reads what they add."""
+    return (count + GROUP - 1) & -GROUP
+
+
+cdef inline void cut_evenly(
+    int pieces, double low, double step, double base, double rise, double bend, Output start,
+    Output width, Output log_drop, Output rate,
+) noexcept nogil:
+    """Fill in segments, whose j-th edge has the log density -(base + rise j + bend j²)."""
+    cdef double at, change
+    cdef int j
+    for j in range(whole_groups(pieces)):
+        change = rise + (2.0 * j + 1.0) * bend
+        at = j + (1.0 if change < 0 else 0.0)
+        start[j], width[j] = low + at * step, -step if change < 0 else step
+        log_drop[j], rate[j] = base + at * (rise + at * bend), max(fabs(change), LEAST_RATE)
+
+
 cdef inline void cut_segments(const Integrand* integrand, Proposal* proposal) noexcept nogil:
     """Cut what carries weight into segments no longer than `spacing`."""
     cdef double mean = proposal.mean, tau = proposal.tau, k = integrand.k
-    cdef double d, allowance, offset, root, low, high, width, first, second, base, rise, bend
+    cdef double d, allowance, offset, root, low, high, width, base, rise, bend
     cdef const Cell* cell
-    cdef Py_ssize_t i, j, parts, spare = EXTRA_SEGMENTS // 2
+    cdef int i, pieces, spare = EXTRA_SEGMENTS // 2
     proposal.least, proposal.count = attained_cost(integrand.cells, integrand.count, mean, tau), 0
     for i in range(integrand.count):
         cell = &integrand.cells[i]
@@ -143,77 +175,78 @@ cdef inline void cut_segments(const Integrand* integrand, Proposal* proposal) no
         low, high = max(d - root, cell.left - mean), min(d + root, cell.right - mean)
         if not high > low:
             continue
-        parts = <Py_ssize_t> min(ceil((high - low) / proposal.spacing), spare + 1.0)
-        spare -= parts - 1
-        width = (high - low) / parts
-        # The chord's cost, less the least one and over k, is a parabola in the number of parts.
-        second = base = (chord_cost(cell, mean, tau, low) - proposal.least) / k
+        pieces = <int> min(ceil((high - low) / proposal.spacing), spare + 1.0)
+        spare -= pieces - 1
+        width = (high - low) / pieces
+        # The chord's cost, less the least one and over k, is a parabola in the number of pieces.
+        base = (chord_cost(cell, mean, tau, low) - proposal.least) / k
         rise, bend = width * (cell.slope + 2 * low / tau) / k, width * width / (tau * k)
-        for j in range(parts):
-            first = second
-            second = base + (j + 1) * (rise + (j + 1) * bend)
-            proposal.segments[proposal.count] = Segment(
-                low + (j + (second < first)) * width, -width if second < first else width,
-                min(first, second), max(fabs(second - first), LEAST_RATE), 0.0, 0.0,
-            )
-            proposal.count += 1
+        cut_evenly(
+            pieces, low, width, base, rise, bend, proposal.start + proposal.count,
+            proposal.width + proposal.count, proposal.log_drop + proposal.count,
+            proposal.rate + proposal.count,
+        )
+        proposal.count += pieces
 
 
-cdef inline double weigh_segments(Proposal* proposal) noexcept nogil:
-    """Fill in the running total of the proposal's mass, and return its mean d."""
-    cdef double[GROUP] rates, widths, heights, left, masses, fractions, per_mass, per_rate
-    cdef double rate, total = 0.0, moment = 0.0
-    cdef Segment* segments = proposal.segments
-    cdef const Segment* segment
-    cdef Py_ssize_t i, size, done = 0
-    while done < proposal.count:
-        size = min(proposal.count - done, GROUP)
-        for i in range(GROUP):
-            segment = &segments[min(i, size - 1)]
-            rates[i], widths[i], heights[i] = segment.rate, segment.width, segment.log_drop
-        for i in range(GROUP):
-            left[i], heights[i] = exp(-rates[i]), exp(-heights[i])
-        for i in range(GROUP):
-            rate = rates[i]
-            per_rate[i] = widths[i] / rate
-            heights[i] *= fabs(per_rate[i])
-            masses[i], per_mass[i] = heights[i] * (1.0 - left[i]), 1.0 / heights[i]
-            if rate < SERIES_RATE:
-                fractions[i] = 0.5 - rate * (1.0 / 12 - rate * rate * (1.0 / 720))
-            else:
-                fractions[i] = 1.0 / rate - left[i] / (1.0 - left[i])
-        for i in range(size):
-            segments[i].per_mass, segments[i].per_rate = per_mass[i], per_rate[i]
-            proposal.cumulative[done + i] = total
-            total += masses[i]
-            moment += masses[i] * (segments[i].start + fractions[i] * widths[i])
-        segments += size
-        done += size
-    proposal.cumulative[proposal.count] = total
-    return moment / total
+cdef inline void weigh(
+    int count, Input start, Input width, Input log_drop, Input rate, Output per_rate, Fall* falls,
+    Output masses, Output moments,
+) noexcept nogil:
+    """Fill in the other fields. A processor overlaps short passes better than one long one."""
+    cdef double r, loss, inverse, fraction
+    cdef int i
+    for i in range(whole_groups(count)):
+        moments[i] = 1.0 - exp(-rate[i])  # the loss, until the last pass
+    for i in range(whole_groups(count)):
+        masses[i] = exp(-log_drop[i])
+    for i in range(whole_groups(count)):
+        r, loss = rate[i], moments[i]
+        inverse = 1.0 / (r * loss)
+        per_rate[i] = width[i] * loss * inverse
+        masses[i] *= fabs(per_rate[i]) * loss
+        falls[i].loss, falls[i].limit = loss, INSIDE * r
+        if r < SERIES_RATE:
+            fraction = 0.5 - r * (1.0 / 12 - r * r * (1.0 / 720))
+        else:
+            fraction = (loss - r * (1.0 - loss)) * inverse
+        moments[i] = masses[i] * (start[i] + fraction * width[i])
+
+
+cdef inline void build_proposal(const Integrand* integrand, Proposal* p) noexcept nogil:
+    """Cut the segments and weigh them. `masses` becomes a running total."""
+    cdef double mass = 0.0, moment = 0.0
+    cdef int i
+    cut_segments(integrand, p)
+    weigh(p.count, p.start, p.width, p.log_drop, p.rate, p.per_rate, p.falls, p.masses, p.moments)
+    for i in range(p.count):
+        mass += p.masses[i]
+        moment += p.moments[i]
+        p.masses[i] = mass
+    p.mass, p.centre = mass, moment / mass
 
 
 cdef inline void gauss_legendre(
     const Integrand* integrand, Proposal* proposal, const double* rule, double* out
 ) noexcept nogil:
     """Bisect segments until two Gauss rules agree. `rule` has nodes, then weights, on [0, 1]."""
-    cdef Segment[BATCH] batch
+    cdef double[BATCH] start, width
     cdef double[BLOCK] d, y, payoff, weight
     cdef double[2] mass, moment
     cdef double centre, scale, noise, gap, arm, allowed
     cdef double spread = sqrt(0.5 * integrand.k * proposal.tau)
     cdef double total = 0.0, first = 0.0, total_error = 0.0, first_error = 0.0
     cdef Py_ssize_t i, j, at, size, splits = 0
-    cut_segments(integrand, proposal)
-    centre = weigh_segments(proposal)
-    scale = proposal.cumulative[proposal.count]
+    build_proposal(integrand, proposal)
+    centre, scale = proposal.centre, proposal.mass
     while proposal.count:
         size = min(proposal.count, BATCH)
         proposal.count -= size
         for i in range(size):
-            batch[i] = proposal.segments[proposal.count + i]
+            at = proposal.count + i
+            start[i], width[i] = proposal.start[at], proposal.width[at]
             for j in range(NODES):
-                d[i * NODES + j] = batch[i].start + rule[j] * batch[i].width
+                d[i * NODES + j] = start[i] + rule[j] * width[i]
                 y[i * NODES + j] = proposal.mean + d[i * NODES + j]
         evaluate(integrand.payoff, y, size * NODES, 0.0, payoff)
         for i in range(size * NODES):
@@ -223,20 +256,20 @@ cdef inline void gauss_legendre(
             at = i * NODES
             mass[0] = mass[1] = moment[0] = moment[1] = 0.0
             for j in range(NODES):
-                gap = fabs(batch[i].width) * rule[NODES + j] * weight[at + j]
+                gap = fabs(width[i]) * rule[NODES + j] * weight[at + j]
                 mass[j >= COARSE] += gap
                 moment[j >= COARSE] += gap * (d[at + j] - centre)
             # No rule can beat the rounding of the cost and of the payoff's argument.
-            gap = fabs((payoff[at + COARSE - 1] - payoff[at]) / batch[i].width)
+            gap = fabs((payoff[at + COARSE - 1] - payoff[at]) / width[i])
             noise = fabs(payoff[at]) + 2.0 * d[at] * d[at] / proposal.tau + fabs(y[at]) * gap
             noise = EPSILON * mass[1] * (4.0 + 2.0 * noise / integrand.k)
-            arm = fabs(d[at] - centre) + fabs(batch[i].width)
+            arm = fabs(d[at] - centre) + fabs(width[i])
             gap = fabs(mass[1] - mass[0]) + fabs(moment[1] - moment[0]) / spread
             allowed = TOLERANCE * scale + noise * (1.0 + arm / spread)
             if gap > allowed and splits < EXTRA_SEGMENTS // 2:
-                batch[i].width /= 2
-                proposal.segments[proposal.count] = proposal.segments[proposal.count + 1] = batch[i]
-                proposal.segments[proposal.count].start += batch[i].width
+                at = proposal.count
+                proposal.start[at], proposal.start[at + 1] = start[i] + width[i] / 2, start[i]
+                proposal.width[at] = proposal.width[at + 1] = width[i] / 2
                 proposal.count += 2
                 splits += 1
             else:
@@ -250,20 +283,20 @@ cdef inline void gauss_legendre(
 
 
 cdef inline void locate(
-    const double* edges, Py_ssize_t count, const double* u, Py_ssize_t size, Py_ssize_t* found
+    const int* edges, int count, const int* u, int size, int* found
 ) noexcept nogil:
     """The last of the sorted edges that is at most u. Among few, counting beats bisecting."""
-    cdef Py_ssize_t[LANES] counts
-    cdef Py_ssize_t i, j, half, group
+    cdef int[DRAWS] counts
+    cdef int i, j, half, group
     if count <= FEW_EDGES:
-        for group in range((size + LANES - 1) // LANES):  # a group's counts stay in registers
-            for i in range(LANES):
-                counts[i] = 0
+        for group in range(size // DRAWS):  # a group's counts stay in registers
+            for i in range(DRAWS):
+                counts[i] = max(count - 1, 0)
             for j in range(1, count):
-                for i in range(LANES):
-                    counts[i] += 1 if edges[j] <= u[group * LANES + i] else 0
-            for i in range(LANES):
-                found[group * LANES + i] = counts[i]
+                for i in range(DRAWS):
+                    counts[i] -= edges[j] > u[group * DRAWS + i]
+            for i in range(DRAWS):
+                found[group * DRAWS + i] = counts[i]
         return
     for i in range(size):
         found[i] = 0
@@ -274,73 +307,94 @@ cdef inline void locate(
             found[i] += half * (edges[found[i] + half] <= u[i])
 
 
+cdef inline void draw(
+    const Integrand* integrand, Proposal proposal, Generator* generator, int size, Output e,
+    Output c,
+) noexcept nogil:
+    """Draw a multiple of DRAWS end points. `sample` defines e and c.
+
+    Single precision chooses each point, and double precision finds its log weight. So rounding
+    errs by 1e-7 of e, and not of the weight. It would take 1e13 draws to notice that.
+    """
+    cdef uint64_t[BLOCK] bits
+    cdef int[2 * BLOCK] halves  # the first `size` choose segments, and the rest places in them
+    cdef int[BLOCK] found
+    cdef Fall[BLOCK] falls
+    cdef float[BLOCK] fall, limit, excess
+    cdef double[BLOCK] d, y, payoff
+    cdef double per_tau = 1.0 / proposal.tau, per_k = 1.0 / integrand.k, gap
+    cdef float half = 0.5, unit = 2.0**-23
+    cdef int i
+    words(generator, size, bits)
+    memcpy(halves, bits, size * sizeof(uint64_t))
+    for i in range(size):
+        halves[i] &= INT32_MAX
+    locate(proposal.edges, proposal.count, halves, size, found)
+    for i in range(size):
+        falls[i] = proposal.falls[found[i]]
+    for i in range(size):  # a uniform share of the segment's loss
+        fall[i] = (<float> (halves[size + i] & 0x7fffff) + half) * unit * falls[i].loss
+        limit[i] = falls[i].limit
+    for i in range(size):  # inverts the distribution function within the segment
+        fall[i] = min(limit[i], -float_log1p(-fall[i]))
+    for i in range(size):
+        d[i] = proposal.start[found[i]] + proposal.per_rate[found[i]] * fall[i]
+        y[i] = proposal.mean + d[i]
+    evaluate(integrand.payoff, y, size, 0.0, payoff)
+    for i in range(size):
+        gap = (proposal.least - payoff[i]) - d[i] * d[i] * per_tau
+        excess[i] = gap * per_k + (proposal.log_drop[found[i]] + fall[i])
+    for i in range(size):
+        excess[i] = float_expm1(excess[i])
+    for i in range(size):
+        e[i], c[i] = excess[i], d[i] - proposal.centre
+
+
+cdef inline void add_draws(Input es, Input cs, int size, double* out) noexcept nogil:
+    cdef lanes[SUMS] sums
+    cdef lanes e, c
+    cdef int i, j
+    for j in range(SUMS):
+        sums[j] = splat(0.0)
+    for i in range(size // LANES):
+        e, c = (<const lanes*> es)[i], (<const lanes*> cs)[i]
+        sums[0] += e
+        sums[1] += c
+        sums[2] += c * e
+        sums[3] += e * e
+        sums[4] += c * c
+        sums[5] += (c * e) * e
+        sums[6] += (c * e) * c
+        sums[7] += (c * e) * (c * e)
+    for j in range(SUMS):
+        for i in range(LANES):
+            out[j] += parts(sums[j])[i]
+
+
 cdef inline void importance_sample(
     const Integrand* integrand, Proposal* proposal, uint64_t seed, uint64_t stream,
     Py_ssize_t start, Py_ssize_t end, double* out,
 ) noexcept nogil:
-    """Draw end points `start` to `end` of the stream; `start` is even."""
-    cdef double[BLOCK] u, d, y, payoff, rate, log_drop
-    cdef Py_ssize_t[BLOCK] found
-    cdef double[SUMS][LANES] sums
-    cdef double centre, total, fall, e, c
-    cdef const Segment* segment
-    cdef Py_ssize_t i, j, size, half
-    cut_segments(integrand, proposal)
-    centre = weigh_segments(proposal)
-    total = proposal.cumulative[proposal.count]
-    for j in range(SUMS):
-        for i in range(LANES):
-            sums[j][i] = 0.0
-    cdef double mean = proposal.mean, least = proposal.least
-    cdef double per_tau = 1.0 / proposal.tau, per_k = 1.0 / integrand.k
+    """Draw the batch of end points from `start` to `end`."""
+    cdef double[BLOCK] e, c
+    cdef Generator generator
+    cdef int i, size, padded
+    start_generator(&generator, seed, stream, start)
+    build_proposal(integrand, proposal)
+    cdef double scale = 2.0**31 / proposal.mass
+    for i in range(whole_groups(proposal.count)):
+        proposal.edges[i + 1] = <int> min(proposal.masses[i] * scale + 0.5, <double> INT32_MAX)
+    out[0], out[1], out[2] = proposal.least, proposal.mass, proposal.centre
+    for i in range(SUMS):
+        out[3 + i] = 0.0
     while start < end and not integrand.stop[0]:
         size = min(end - start, BLOCK)
-        half = (size + 1) // 2
-        for i in range(half):
-            uniform_pair(seed, stream, 0, start // 2 + i, &u[i], &d[i])
-        for i in range(size - half):
-            u[half + i] = d[i]
-        for i in range(size):
-            u[i] *= total
-        for i in range(size, (size + LANES - 1) // LANES * LANES):  # `locate` takes whole groups
-            u[i] = 0.0
-        locate(proposal.cumulative, proposal.count, u, size, found)
-        for i in range(size):
-            segment = &proposal.segments[found[i]]
-            u[i] = 1.0 - (u[i] - proposal.cumulative[found[i]]) * segment.per_mass
-            d[i], y[i] = segment.start, segment.per_rate
-            rate[i], log_drop[i] = segment.rate, segment.log_drop
-        for i in range(size):  # inverts the distribution function within the segment
-            u[i] = plain_log(max(u[i], 1e-300), 0.0)
-        for i in range(size):
-            fall = min(-u[i], rate[i])
-            log_drop[i] += fall
-            d[i] += y[i] * fall
-            y[i] = mean + d[i]
-        evaluate(integrand.payoff, y, size, 0.0, payoff)
-        for i in range(size):
-            u[i] = exp(((least - payoff[i]) - d[i] * d[i] * per_tau) * per_k + log_drop[i]) - 1.0
-        for j in range((size + LANES - 1) // LANES):
-            for i in range(min(size - j * LANES, LANES)):
-                e, c = u[j * LANES + i], d[j * LANES + i] - centre
-                sums[0][i] += e
-                sums[1][i] += c
-                sums[2][i] += c * e
-                sums[3][i] += e * e
-                sums[4][i] += c * c
-                sums[5][i] += c * e * e
-                sums[6][i] += c * e * c
-                sums[7][i] += c * e * c * e
+        padded = (size + DRAWS - 1) & -DRAWS
+        draw(integrand, proposal[0], &generator, padded, e, c)
+        for i in range(size, padded):
+            e[i] = c[i] = 0.0
+        add_draws(e, c, padded, out + 3)
         start += size
-    out[0], out[1], out[2] = least, total, centre
-    for j in range(SUMS):
-        for i in range(LANES // 4):
-            sums[j][i] += sums[j][i + LANES // 4] + sums[j][i + LANES // 2]
-            sums[j][i] += sums[j][i + 3 * LANES // 4]
-        total = 0.0
-        for i in range(LANES // 4):
-            total += sums[j][i]
-        out[3 + j] = total
 
 
 # One point's quadrature, or one batch of its draws. It is compiled for each instruction set.
@@ -370,12 +424,22 @@ cdef avx512_void run_task_avx512(Task* task) noexcept nogil:
     run_task(task)
 
 
+cdef inline Py_ssize_t capacity(Py_ssize_t cells) noexcept nogil:
+    """The length of a proposal's arrays, with room for whole groups."""
+    return cells + EXTRA_SEGMENTS + 8 * GROUP
+
+
 cdef void dispatch(
     Task task, double mean, double tau, double spacing, uint64_t stream,
     Py_ssize_t start, Py_ssize_t end, double* scratch, double* out,
 ) noexcept nogil:
-    cdef Py_ssize_t capacity = task.integrand.count + EXTRA_SEGMENTS + 1
-    task.proposal = Proposal(mean, tau, spacing, 0.0, <Segment*> (scratch + capacity), scratch, 0)
+    cdef Py_ssize_t n = capacity(task.integrand.count)
+    task.proposal = Proposal(
+        mean=mean, tau=tau, spacing=spacing, least=0.0, mass=0.0, centre=0.0, count=0,
+        start=scratch, width=scratch + n, log_drop=scratch + 2 * n, rate=scratch + 3 * n,
+        per_rate=scratch + 4 * n, falls=<Fall*> (scratch + 5 * n), masses=scratch + 6 * n,
+        moments=scratch + 7 * n, edges=<int*> (scratch + 8 * n),
+    )
     task.stream, task.start, task.end, task.out = stream, start, end, out
     if simd_level() == AVX512:
         run_task_avx512(&task)
@@ -386,9 +450,8 @@ cdef void dispatch(
 
 
 cdef object scratch_space(Py_ssize_t cells, int threads):
-    """A row for each thread, which holds `Proposal.cumulative` and then the segments."""
-    cdef Py_ssize_t capacity = cells + EXTRA_SEGMENTS + 1
-    return np.empty((threads, capacity * (1 + sizeof(Segment) // sizeof(double))))
+    """A row for each thread, which holds the arrays of a `Proposal`."""
+    return np.empty((threads, ARRAYS * capacity(cells)))
 
 
 def integrate(

@@ -22,7 +22,7 @@ from redblue._core.common.memory cimport CACHE_LINE, cache_aligned
 from redblue._core.common.platform cimport (
     AVX2, AVX512, Flag, avx2_void, avx512_void, simd_level, thread_number,
 )
-from redblue._core.common.random cimport normals
+from redblue._core.common.random cimport Generator, normals, start_generator
 from redblue._core.common.vector_math cimport exp
 from redblue._core.expression.program cimport Code, Program, evaluate
 from redblue._core.sde.block cimport BLOCK
@@ -68,7 +68,7 @@ cdef struct PairBlock:
     float[PAIRS] shared, split  # the tilts
     double[PAIRS] mean_log, split_log  # the log likelihood ratios
     double[PAIRS] coupling_term  # the coupling's part of `split_log`
-    double[PAIRS] first, noise  # the first draw and the latest
+    float[PAIRS] first, noise  # the first draw and the latest
     float[PAIRS] place, apart  # the centre on the tilts' grid, and the gap, in cells
     Tilt[PAIRS] tilt
     int[PAIRS] cell
@@ -79,13 +79,6 @@ cdef struct PairBlock:
 cdef struct PaddedBlock:
     PairBlock block
     char[CACHE_LINE] padding
-
-
-cdef inline void draw(
-    const Sampler* sampler, uint64_t stream, Py_ssize_t increment, Py_ssize_t first, double* out
-) noexcept nogil:
-    """A normal for each pair from `first` on. Runs with other numbers of steps are independent."""
-    normals(sampler.seed, stream, <uint64_t> sampler.count << 32 | increment, first, PAIRS, out)
 
 
 cdef inline void prepare(PairBlock* b, int i, TimeStep step) noexcept nogil:
@@ -143,9 +136,12 @@ cdef inline void walk_block(
     """Take a block of pairs from x to the horizon. `tilt` is that of the first increment."""
     cdef TimeStep step
     cdef double cost_weight, noise_std = sampler.first_std
+    cdef Generator generator
+    cdef uint64_t run = sampler.count  # runs with other numbers of steps are independent
     cdef Py_ssize_t n
     cdef int i
-    draw(sampler, stream, 0, first, b.first)
+    start_generator(&generator, sampler.seed, stream, run << 40 | first // PAIRS)
+    normals(&generator, PAIRS, b.first)
     for i in range(PAIRS):
         b.centre[i], b.gap[i] = x + noise_std * tilt, noise_std * b.first[i]
         b.mean_log[i], b.split_log[i] = -0.5 * tilt * tilt, -tilt * b.first[i]
@@ -161,7 +157,7 @@ cdef inline void walk_block(
         look_up_tilts(b, sampler.tilts + <Py_ssize_t> step.offset, step.last)
         evaluate(sampler.drift, b.y, BLOCK, step.time, b.drift)
         evaluate(sampler.cost, b.y, BLOCK, step.time, b.cost)
-        draw(sampler, stream, n + 1, first, b.noise)
+        normals(&generator, PAIRS, b.noise)
         cost_weight = step.duration / sampler.k
         for i in range(PAIRS):
             advance(b, i, step)

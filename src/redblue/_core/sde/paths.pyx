@@ -1,7 +1,7 @@
 """Sample paths on a given time grid, and the pilot run that chooses the grid.
 
-Both use the scheme of `stepper.pyx`. A path's random numbers depend only on the seed, its number
-and the step, so no result depends on how the paths are shared among batches and threads.
+Both use the scheme of `stepper.pyx`. A block's random numbers depend only on the seed and its
+number, so no result depends on how the paths are shared among batches and threads.
 """
 
 from cython.parallel cimport prange
@@ -22,7 +22,7 @@ import numpy as np
 cdef enum:
     PATH_STREAM = 0
     PILOT_STREAM = 1
-    MAX_BLOCKS = 64  # in a batch: enough to repay a table a step, and they stay in the cache
+    MAX_BLOCKS = 256  # in a batch: enough to repay a table a step, in 2 MB
     PILOT_BLOCKS = 2
     PILOT_PATHS = PILOT_BLOCKS * BLOCK
 
@@ -33,7 +33,7 @@ cdef void run_batch(
     const Flag* stop,
 ) noexcept nogil:
     """Take the paths numbered from `first` through the whole time grid."""
-    cdef TimePoint now = TimePoint(0, 0.0, 0.0, 0.0, NULL, records.shape[1] * records.shape[2])
+    cdef TimePoint now = TimePoint(0.0, 0.0, 0.0, NULL, records.shape[1] * records.shape[2])
     cdef Py_ssize_t index, player, i
     if stop[0]:
         return
@@ -41,7 +41,7 @@ cdef void run_batch(
     for index in range(taus.shape[0]):
         if stop[0]:
             return
-        now.index, now.tau, now.before = index, taus[index], now.after
+        now.tau, now.before = taus[index], now.after
         now.after = now.tau - taus[index + 1] if index + 1 < taus.shape[0] else 0.0
         now.record = &records[0, rows[index], first] if rows[index] >= 0 else NULL
         step_paths(&batch, &now)
@@ -138,11 +138,11 @@ cdef class Pilot:
         cdef int index
         self.batches = Batches(dynamics, x0, t0, 3, PILOT_BLOCKS)
         for index in range(3):
+            self.batches.items[index].stream = PILOT_STREAM
             start_paths(&self.batches.items[index], 0, PILOT_PATHS)
         self.accepted = &self.batches.items[0]
         self.trial = &self.batches.items[1]
         self.probe = &self.batches.items[2]
-        self.trial.stream = PILOT_STREAM
 
     def attempt(self, double tau, double end):
         """Try the step from the time left `tau` to `end`, and return two measures of its error.
@@ -153,7 +153,7 @@ cdef class Pilot:
         """
         cdef double step = tau - end, change, total = 0.0
         cdef double nu = diffusivity(&self.trial.dynamics.game)
-        cdef TimePoint standstill = TimePoint(0, end, 0.0, 0.0, NULL, 0)
+        cdef TimePoint standstill = TimePoint(end, 0.0, 0.0, NULL, 0)
         cdef Batch* probe = self.probe
         cdef int index, i
         self.now.tau, self.now.after = tau, step
@@ -183,7 +183,6 @@ cdef class Pilot:
     def accept(self):
         """Keep the step that was last tried."""
         copy_paths(self.accepted, self.trial)
-        self.now.index += 1
         self.now.before = self.now.after
 
 

@@ -1,4 +1,8 @@
-/* Both players' slopes at eight points, each on its own piece of the policy. */
+/* Both players' slopes at many points, each on its own piece of the policy.
+ *
+ * `pieces` is [piece][8 powers of s][player], of which the lowest 2 * `pairs` powers are used. The
+ * even and odd parts of two polynomials in s are four polynomials in s², which are taken together.
+ */
 #ifndef REDBLUE_POLYNOMIALS_H
 #define REDBLUE_POLYNOMIALS_H
 
@@ -6,7 +10,21 @@
 
 #include "vector_math.h"
 
-/* `pieces` is [piece][8 powers of s][player], of which the lowest 2 * `pairs` powers are used. */
+RB_INLINE void rb_slopes(
+    const float *pieces, const int *piece, const float *s, int pairs, int count,
+    float *__restrict red, float *__restrict blue
+) {
+    for (int i = 0; i < count; i++) {
+        const float *c = pieces + 16 * (size_t)piece[i];
+        float parts[4];
+        memcpy(parts, c + 4 * (pairs - 1), sizeof parts);
+        for (int k = pairs - 2; k >= 0; k--)
+            for (int j = 0; j < 4; j++) parts[j] = parts[j] * (s[i] * s[i]) + c[4 * k + j];
+        red[i] = parts[0] + parts[2] * s[i], blue[i] = parts[1] + parts[3] * s[i];
+    }
+}
+
+/* The same for eight points. It is quicker only where a vector holds eight floats. */
 RB_INLINE void rb_eight_slopes(
     const float *pieces, const int *piece, const float *s, int pairs, float *__restrict red,
     float *__restrict blue
@@ -17,8 +35,7 @@ RB_INLINE void rb_eight_slopes(
 /* Within each half, two elements of a and then two of b: the quickest kind of shuffle. */
 #define RB_PICK(a, b, i, j, k, l) \
     __builtin_shufflevector(a, b, i, j, k + 8, l + 8, i + 4, j + 4, k + 12, l + 12)
-    /* The even and odd parts of two polynomials in s are four polynomials in s², which fill half a
-     * vector. Points i and i + 4 share parts[i]. */
+    /* Points i and i + 4 share parts[i]. */
     eight at = *(const eight *)s, square = at * at, parts[4];
     eight squares[4] = {
         RB_PICK(square, square, 0, 0, 0, 0), RB_PICK(square, square, 1, 1, 1, 1),
@@ -44,12 +61,7 @@ RB_INLINE void rb_eight_slopes(
     *(eight *)blue = RB_PICK(first, second, 1, 3, 1, 3);
 #undef RB_PICK
 #else
-    for (int i = 0; i < 8; i++) {
-        const float *c = pieces + 16 * (size_t)piece[i];
-        red[i] = blue[i] = 0;
-        for (int k = 2 * pairs - 1; k >= 0; k--)
-            red[i] = red[i] * s[i] + c[2 * k], blue[i] = blue[i] * s[i] + c[2 * k + 1];
-    }
+    rb_slopes(pieces, piece, s, pairs, 8, red, blue);
 #endif
 }
 

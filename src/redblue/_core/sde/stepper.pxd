@@ -1,7 +1,9 @@
 from libc.stdint cimport uint64_t
 
 from redblue._core.common.element cimport DEGREE
+from redblue._core.common.random cimport Generator
 from redblue._core.hjb.policy cimport Policy
+from redblue._core.hjb.quadratic_form cimport QuadraticForm
 from redblue._core.sde.block cimport BLOCK
 from redblue._core.sde.dynamics cimport Dynamics, Sampled
 
@@ -9,10 +11,11 @@ from redblue._core.sde.dynamics cimport Dynamics, Sampled
 cdef struct Block:
     # What a path carries from one step to the next.
     double x[BLOCK]
-    double velocity[BLOCK]  # at the last time point; reversed if the path was then reflected
+    float velocity[BLOCK]  # at the last time point; reversed if the path was then reflected
     double cost[2][BLOCK]  # each player's running cost so far
     int place[BLOCK]  # x in the policy's buckets, as a fixed-point number
     double carry[BLOCK]  # what the next step's variance gains, if the diffusivity varies
+    Generator generator
 
 
 cdef struct SinglePiece:
@@ -28,7 +31,7 @@ cdef struct Scratch:
     float slope[2][BLOCK]
     double drift[BLOCK]
     double cost[2][BLOCK]
-    double noise[BLOCK]  # standard normals
+    float noise[BLOCK]  # standard normals
     double samples[<int> Sampled.ROWS][BLOCK]  # only for the general step
 
 
@@ -37,12 +40,14 @@ cdef struct Batch:
     Dynamics* dynamics
     double x0, t0  # where the paths start
     uint64_t seed, stream
-    Py_ssize_t first, size  # the first path's number, and the number of paths
+    Py_ssize_t size  # the number of paths
     Block* blocks  # the last one is padded with paths that nobody reads
     Scratch* scratch
     double left, right  # the range of the paths' states, in the general step
     # The fast step is for one policy and a constant diffusivity. Only it uses what follows.
     bint fast
+    bint quadratic  # whether `form` is the whole Hamiltonian
+    QuadraticForm form
     Policy policy
     SinglePiece* pieces  # [policy.capacity]
     int fraction_bits  # of a place, which has 30 in all: finer than the pieces' rounding
@@ -55,7 +60,6 @@ cdef class Batches:
 
 
 cdef struct TimePoint:
-    uint64_t index  # in the time grid; it selects the random numbers
     double tau  # the time left
     double before, after  # the lengths of the steps on either side
     double* record  # where to write the first path's state, or NULL

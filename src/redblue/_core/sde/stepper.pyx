@@ -25,24 +25,26 @@ from libc.string cimport memcmp, memcpy, memset
 
 from redblue._core.common.memory cimport allocate
 from redblue._core.common.platform cimport AVX2, AVX512, avx2_void, avx512_void, simd_level
-from redblue._core.common.random cimport normals
+from redblue._core.common.random cimport normals, start_generator
+from redblue._core.common.vector_math cimport ROUNDER
 from redblue._core.expression.program cimport evaluate
 from redblue._core.hamiltonian cimport (
     Coefficients, Point, diffusivity, hamiltonian_by_value, optimal_control, running_cost, velocity,
 )
 from redblue._core.hjb.policy cimport NOISE, bucket_of, piece_of, tabulate
+from redblue._core.hjb.quadratic_form cimport read_quadratic_form
 from redblue._core.sde.dynamics cimport (
     DIFFUSIVITY, VELOCITY, StoredDynamics, sample_dynamics, tabulate_policies,
 )
 
 cdef extern from "polynomials.h" nogil:
+    void slopes "rb_slopes" (
+        const float* pieces, const int* piece, const float* s, int pairs, int count, float* red,
+        float* blue,
+    )
     void eight_slopes "rb_eight_slopes" (
         const float* pieces, const int* piece, const float* s, int pairs, float* red, float* blue
     )
-
-cdef extern from *:
-    # 1.5 × 2⁵²: adding it and taking it away rounds to a whole number.
-    const double ROUNDER "6755399441055744.0"
 
 
 cdef class Batches:
@@ -63,6 +65,9 @@ cdef class Batches:
             batch.fast = suits_fast_step(batch.dynamics)
             if batch.fast:
                 batch.policy = batch.dynamics.policy[0][0]
+                batch.quadratic = read_quadratic_form(&batch.policy.game, &batch.form) and not (
+                    own.dynamics.drift or own.dynamics.cost[0] or own.dynamics.cost[1]
+                )
                 batch.fraction_bits = 30 - (<object> batch.policy.buckets).bit_length()
                 batch.pieces = <SinglePiece*> allocate(
                     self.owners, batch.policy.capacity * sizeof(SinglePiece)
@@ -81,13 +86,14 @@ cdef void start_paths(Batch* batch, Py_ssize_t first, Py_ssize_t size) noexcept 
     """Fill the batch with `size` paths at the starting state, numbered from `first`."""
     cdef Py_ssize_t index, i
     cdef Block* block
-    batch.first, batch.size = first, size
+    batch.size = size
     batch.left = batch.right = batch.x0
     if batch.fast:
         batch.lowest = batch.highest = bucket_of(&batch.policy, batch.x0)
     for index in range((size + BLOCK - 1) // BLOCK):
         block = &batch.blocks[index]
         memset(block, 0, sizeof(Block))
+        start_generator(&block.generator, batch.seed, batch.stream, first // BLOCK + index)
         for i in range(BLOCK):
             block.x[i] = batch.x0
         if batch.fast:
@@ -120,12 +126,14 @@ cdef inline void locate(const Batch* batch, const Block* block, Scratch* scratch
 
 cdef inline void look_up_slopes(const Batch* batch, Scratch* scratch, int degree) noexcept nogil:
     cdef const float* pieces = <const float*> batch.pieces
-    cdef Py_ssize_t i
+    cdef float* red = scratch.slope[0]
+    cdef float* blue = scratch.slope[1]
+    cdef int i, pairs = (degree + 1) // 2
+    if simd_level() < AVX2:
+        slopes(pieces, scratch.piece, scratch.s, pairs, BLOCK, red, blue)
+        return
     for i in range(0, BLOCK, 8):
-        eight_slopes(
-            pieces, &scratch.piece[i], &scratch.s[i], (degree + 1) // 2, &scratch.slope[0][i],
-            &scratch.slope[1][i],
-        )
+        eight_slopes(pieces, scratch.piece + i, scratch.s + i, pairs, red + i, blue + i)
 
 
 cdef inline void record(
@@ -193,6 +201,31 @@ cdef inline void move(
         block.velocity[i] = total_drift
 
 
+cdef inline void move_quadratically(
+    const Batch* batch, const TimePoint* now, double weight, Block* block, const Scratch* scratch
+) noexcept nogil:
+    """As `move`, with the increments in the single precision that the slopes have.
+
+    A running cost is H_i less the velocity times V_i'.
+    """
+    cdef const QuadraticForm* form = &batch.form
+    cdef float lag = now.before / 2, lead = now.after + now.before / 2, total_drift, p, q
+    cdef float noise_std = sqrt(2 * diffusivity(&batch.dynamics.game) * now.after)
+    cdef float[2] gain, own, cross, other
+    cdef int i
+    for i in range(2):
+        gain[i], other[i] = form.gain[i], weight * form.other[i]
+        own[i] = weight * (form.own[i] - form.gain[i])
+        cross[i] = weight * (form.cross[i] - form.gain[1 - i])
+    for i in range(BLOCK):
+        p, q = scratch.slope[0][i], scratch.slope[1][i]
+        block.cost[0][i] += (own[0] * p + cross[0] * q) * p + other[0] * q * q
+        block.cost[1][i] += (own[1] * q + cross[1] * p) * q + other[1] * p * p
+        total_drift = gain[0] * p + gain[1] * q
+        block.x[i] += noise_std * scratch.noise[i] - lag * block.velocity[i] + lead * total_drift
+        block.velocity[i] = total_drift
+
+
 cdef inline bint find_places(Batch* batch, Block* block) noexcept nogil:
     """Set the paths' places, and widen the batch's range. Return whether any is at an end."""
     cdef int i, bits = batch.fraction_bits, last = (batch.policy.buckets << bits) - 1
@@ -229,8 +262,11 @@ cdef inline void fast_step(Batch* batch, const TimePoint* now) noexcept nogil:
         if dynamics.drift != NULL:
             evaluate(dynamics.drift, block.x, BLOCK, t, scratch.drift)
         evaluate_costs(dynamics, t, block, scratch)
-        normals(batch.seed, batch.stream, now.index, batch.first + done, BLOCK, scratch.noise)
-        move(batch, now, weight, block, scratch)
+        normals(&block.generator, BLOCK, scratch.noise)
+        if batch.quadratic:
+            move_quadratically(batch, now, weight, block, scratch)
+        else:
+            move(batch, now, weight, block, scratch)
         if find_places(batch, block):
             reflect(block, dynamics.low, dynamics.high)
             find_places(batch, block)
@@ -279,7 +315,7 @@ cdef inline void general_step(Batch* batch, const TimePoint* now) noexcept nogil
                 for i in range(count):  # never -0.0
                     now.record[(row + 1) * now.stride + done + i] = scratch.samples[row][i] + 0.0
         evaluate_costs(dynamics, t, block, scratch)
-        normals(batch.seed, batch.stream, now.index, batch.first + done, BLOCK, scratch.noise)
+        normals(&block.generator, BLOCK, scratch.noise)
         move_generally(dynamics, now, weight, block, scratch)
         for i in range(BLOCK):
             left, right = min(left, block.x[i]), max(right, block.x[i])

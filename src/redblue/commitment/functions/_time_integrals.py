@@ -38,9 +38,8 @@ class TimeIntegrals:
 
     def remaining(self, t: Array) -> Array:
         """The integrals of the rate and of its square, from each t on, with shape (2, times)."""
-        times, position = np.unique(t, return_inverse=True)
-        edge = np.minimum(np.searchsorted(self.edges, times), self.edges.size - 1)
-        return (self._between(times, self.edges[edge]) + self.later[:, edge])[:, position]
+        edge = np.minimum(np.searchsorted(self.edges, t), self.edges.size - 1)
+        return self._between(t, self.edges[edge]) + self.later[:, edge]
 
     def _between(self, start: Array, end: Array) -> Array:
         width = end - start

@@ -55,7 +55,8 @@ class Method(ABC):
         """Which of the call's ``count`` points are finished, and a record for each of them all."""
         done, result = np.zeros(count, bool), estimates(count)
         for numbers, found in self._finished:
-            done[numbers], result[numbers] = True, found
+            done[numbers] = True
+            result.put(numbers, found)
         return done, result
 
     def caveats(self, points: Points, result: Estimates) -> list[str]:
