@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import redblue as rb
 from redblue.model.functions import _function
 from redblue.model.functions._pieces import cell_nodes
-from redblue.model.functions._shortcuts import misfits
+from redblue.model.functions._shortcuts import misfit
 
 GAME = rb.Game("h*tanh(x/w)", "x**2/2", lambda_red=1, parameters={"h": 1, "w": 0.8})
 X = np.linspace(-3, 3, 1001)
@@ -86,6 +86,8 @@ def test_replace_gives_the_game_that_the_constructor_does(changes):
         ({"sigm": 1}, "Did you mean 'sigma'"),
         ({"drift": "k*x"}, "declare it with parameters={'k': 1}"),
         ({"red_payoff": "step(x, w)", "w": -1}, "negative blur"),
+        ({"red_payoff": "x/(1/w)", "w": 0}, "has a constant part"),
+        ({"red_payoff": "band(x, w, 1)", "w": -1}, "negative half-width"),
         ({"sigma": "w + x/3"}, "sigma must be positive"),
         ({"sigma": "(x - w)**2"}, "sigma must be positive"),
         ({"red_max_effort": -1}, "red_max_effort must be at least 0"),
@@ -103,6 +105,8 @@ def test_a_bad_change_is_explained(changes, words):
         [
             "h*tanh((x - a)/w)",
             "h*step(x - a) + x",
+            "h*heaviside(-x)*x**2/(2 + w) + abs(a)*sin(x/w)",
+            "h + a + (x + 4)**w",
             "h*exp(-((x - a)/w)**2) + x",
             "h*band(x - a, w, w/3)",
             "(x < a)*h*x**2 + abs(x + a/2)",
@@ -127,7 +131,7 @@ def test_the_shortcuts_miss_no_feature(text, a, w, h):
         np.testing.assert_allclose(quick.breaks, full.breaks, atol=1e-12)
     if quick.knots.tolist() != full.knots.tolist():
         edges = np.concatenate([[-3], quick.knots, [3]])
-        assert misfits(quick(cell_nodes(edges))).max() <= 100
+        assert misfit(quick(cell_nodes(edges))) <= 100
 
 
 @pytest.mark.parametrize(
@@ -163,6 +167,12 @@ def test_new_values_need_no_analysis(fields, monkeypatch):
     game = GAME.replace(**fields)
     monkeypatch.setattr(_function, "_analyse", None)
     assert game.replace(h=1.2345, w=0.54321).parameters == {"h": 1.2345, "w": 0.54321}
+
+
+def test_new_values_in_a_smooth_formula_need_no_parsing(monkeypatch):
+    monkeypatch.setattr(_function, "parse", None)
+    function = GAME.replace(h=0.4321, w=1.2345)._functions["red_payoff"]
+    np.testing.assert_allclose(function(X), 0.4321 * np.tanh(X / 1.2345), rtol=1e-14)
 
 
 def test_a_strategy_may_use_parameters():

@@ -6,7 +6,6 @@ from redblue._core.hjb.problem import Halt
 from redblue._core.hjb.solver import COLUMNS
 from redblue._types import Array
 from redblue.equilibrium._verdict import CASES
-from redblue.equilibrium._verdict import OUT_OF_MEMORY as OUT_OF_MEMORY
 from redblue.sweeps._results import WITH_NOISE, Cells, Chunk
 
 

@@ -23,7 +23,7 @@ from redblue._storage._dataset import ResultDataset
 from redblue._types import PathLike
 from redblue._version import __version__
 from redblue._warnings import DataWarning, warn
-from redblue.sweeps._outcomes import OUT_OF_MEMORY
+from redblue.equilibrium._verdict import OUT_OF_MEMORY
 from redblue.sweeps._results import Cells, Chunk, Results
 
 MANIFEST = "sweep.json"

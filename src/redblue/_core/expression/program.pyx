@@ -5,7 +5,7 @@ vectorises, so the cost of interpreting it is shared among the block's points.
 """
 
 from libc cimport math as libm
-from libc.math cimport M_SQRT1_2, NAN, fabs, sqrt
+from libc.math cimport INFINITY, M_SQRT1_2, NAN, fabs, sqrt
 
 from redblue._core.common.platform cimport AVX2, AVX512, avx2_void, avx512_void, simd_level
 from redblue._core.common.vector_math cimport MAX_ANGLE, cos, erf, exp, log, sin, tanh
@@ -21,7 +21,7 @@ cdef enum:
     TERMS = 33  # the most Chebyshev terms of a table, in either direction
 
 cpdef enum Operation:
-    CONSTANT, X, T, TABLE, CALLBACK
+    CONSTANT, PARAMETER, X, T, TABLE, CALLBACK
     NEGATE, SQUARE, ABS, SQRT, EXP, LOG, SIN, COS, TANH, ERF, LOGISTIC, SIGN, HEAVISIDE
     NORMAL_STEP, LEGENDRE
     ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MINIMUM, MAXIMUM, LESS, LESS_EQUAL, EQUAL
@@ -64,6 +64,20 @@ cdef class Program:
         twin.code.owner = <void*> twin
         return twin
 
+    def bound(self, tuple values):
+        """A copy with its parameters set. Each PARAMETER's constant is a position in `values`."""
+        if not values:
+            return self
+        cdef Program twin = self.copy()
+        cdef double[::1] numbers = array("d", bytes(self.arrays[1]))
+        cdef int step, offset
+        for step in range(self.code.length):
+            if self.code.instructions[2 * step] == Operation.PARAMETER:
+                offset = self.code.instructions[2 * step + 1]
+                numbers[offset] = values[<int> self.code.constants[offset]]
+        twin.arrays, twin.code.constants = (*self.arrays, numbers), &numbers[0]
+        return twin
+
     def on_grids(self, const double[:, ::1] x, const double[:, :] t):
         """The values at each row's times and points, as [row, time, point]."""
         result = np.empty((x.shape[0], t.shape[1], x.shape[1]))
@@ -89,6 +103,23 @@ cdef class Program:
         failure, self.failure = self.failure, None
         if failure is not None:
             raise failure
+
+
+def extremes(const double[:, :] values):
+    """Each row's least and largest value, or NaN. On so few, NumPy is far slower."""
+    cdef Py_ssize_t row, i
+    cdef double low, high, value
+    cdef bint missing
+    found = []
+    for row in range(values.shape[0]):
+        low, high, missing = INFINITY, -INFINITY, False
+        for i in range(values.shape[1]):
+            value = values[row, i]
+            low, high, missing = min(low, value), max(high, value), missing | (value != value)
+        if missing:
+            low = high = NAN
+        found.append((low, high))
+    return found
 
 
 cdef void evaluate(
@@ -159,7 +190,7 @@ cdef inline void run_block(
         target = out if step == code.length - 1 else pool + top * width
         if operation == Operation.X:
             a.values, a.number = x, 1.0
-        elif operation == Operation.CONSTANT or operation == Operation.T:
+        elif operation in (Operation.CONSTANT, Operation.PARAMETER, Operation.T):
             a.values = NULL
             a.number = t if operation == Operation.T else constants[0]
         elif operation == Operation.TABLE:

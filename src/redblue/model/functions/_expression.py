@@ -21,14 +21,17 @@ class Expression:
     operands: tuple[Expression, ...] = ()
     constants: tuple[float, ...] = ()
     variables: frozenset[Operation] = field(init=False)
+    has_parameters: bool = field(init=False)  # its programs must be `bound` before they are run
     size: int = field(init=False)
     stack_depth: int = field(init=False)
 
     def __post_init__(self) -> None:
         self.variables = _VARIABLES & {self.operation}
+        self.has_parameters = self.operation == Operation.PARAMETER
         self.size = self.stack_depth = 1
         for below, operand in enumerate(self.operands):
             self.variables |= operand.variables
+            self.has_parameters |= operand.has_parameters
             self.size += operand.size
             self.stack_depth = max(self.stack_depth, below + operand.stack_depth)
 

@@ -182,7 +182,7 @@ class Parser:
         result = shared(operation, operands, constants)
         if result.size > MAX_SIZE or result.stack_depth > MAX_DEPTH:
             self.refuse("is too large or nested too deeply")
-        if not result.variables:
+        if not (result.variables or result.has_parameters):
             return self.finite(result.bare_program(np.zeros(1), 0.0)[0])
         return result
 

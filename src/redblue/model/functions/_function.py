@@ -37,8 +37,9 @@ from redblue.model.functions._pieces import (
     cell_nodes,
 )
 from redblue.model.functions._pieces import MAX_MAGNITUDE as MAX_MAGNITUDE
-from redblue.model.functions._shortcuts import even_pieces, misfits, without_coefficients
+from redblue.model.functions._shortcuts import even_pieces, misfit, without_coefficients
 from redblue.model.functions._table import Table
+from redblue.model.functions._template import template
 
 Sample = Callable[[Array, float], Array]
 
@@ -250,8 +251,13 @@ def _compile_formula(
     variables: tuple[str, ...],
     parameters: Parameters | None,
 ) -> Function:
+    if parameters and (function := _from_template(text, domain, variables, parameters)):
+        return function
     formula = parse(name, text, variables, parameters)
-    if parameters and (function := _by_shortcut(text, formula, domain, horizon)):
+    if parameters and (
+        function := _on_even_pieces(text, formula, domain)
+        or _like_reference(text, formula, domain, horizon)
+    ):
         return function
     return replace(_analyse(name, formula, domain, horizon, variables[0]).function, source=text)
 
@@ -262,14 +268,32 @@ class _Analysis(NamedTuple):
     times: Array
 
 
-def _by_shortcut(
+def _from_template(
+    text: str, domain: tuple[float, float], variables: tuple[str, ...], parameters: Parameters
+) -> Function | None:
+    """What `_on_even_pieces` would give, if it can be had without parsing the text again."""
+    found = template(text, variables, tuple(parameters))
+    values = tuple(value + 0.0 for value in parameters.values())  # no -0.0, as in `constant`
+    if found is None or not found.takes(values):
+        return None
+    return _on_even_pieces(text, found.formula, domain, values)
+
+
+def _on_even_pieces(
+    text: str, formula: Expression, domain: tuple[float, float], values: tuple[float, ...] = ()
+) -> Function | None:
+    """The function, if `even_pieces` resolve it. The ``values`` are for a template's parameters."""
+    if Operation.T in formula.variables or not (even := even_pieces(formula, domain, values)):
+        return None
+    program = formula.program(even.knots) if even.knots.size else formula.bare_program
+    return Function(text, program.bound(values), even.knots, even.breaks, span=even.span)
+
+
+def _like_reference(
     text: str, formula: Expression, domain: tuple[float, float], horizon: float | None
 ) -> Function | None:
-    """The function, if it can be had without an analysis of its own."""
+    """The function, if the analysis of the same formula with other coefficients serves for it."""
     timed = Operation.T in formula.variables
-    if not timed and (even := even_pieces(formula, domain)):
-        program = formula.program(even.knots) if even.knots.size else formula.bare_program
-        return Function(text, program, even.knots, even.breaks, span=even.span)
     found = _reference(without_coefficients(formula), domain, horizon if timed else None)
     if found is None:
         return None
@@ -278,7 +302,7 @@ def _by_shortcut(
     values = program.on_grids(x[None], times[None])[0]
     if not np.abs(values).max() <= MAX_MAGNITUDE:
         return None
-    if like.moving_knots is None and misfits(values[:, :count]).max() > _REUSED_MISFIT:
+    if like.moving_knots is None and misfit(values[:, :count]) > _REUSED_MISFIT:
         return None
     return replace(like, source=text, program=program, span=float(np.ptp(values, axis=1).max()))
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from redblue._core.expression.program import Operation as Op
+from redblue._core.expression.program import extremes
 from redblue._types import Array
 from redblue.model.functions._expression import Expression, constant, shared
 from redblue.model.functions._features import features
@@ -37,30 +38,39 @@ class _Layout(NamedTuple):
     candidates: list[tuple[slice, Array]]  # each set's pieces among those, and its knots
 
 
-def even_pieces(formula: Expression, domain: tuple[float, float]) -> EvenPieces | None:
+def even_pieces(
+    formula: Expression, domain: tuple[float, float], parameters: tuple[float, ...] = ()
+) -> EvenPieces | None:
     """The fewest equal pieces between its breaks that resolve a formula of x, if a few do.
 
     A piece must pass both tests of the full analysis: no operation's argument varies enough to
     hide a feature between the samples, and the formula's Chebyshev series has died away.
     """
-    if (layout := _candidates(without_coefficients(formula), domain)) is None:
+    layout, checked = _to_check(without_coefficients(formula), domain)
+    if layout is None:
         return None
-    values = formula.bare_program(layout.x, 0.0)
-    low, high = float(values.min()), float(values.max())
+
+    def sample(expression: Expression) -> Array:
+        return expression.bare_program.bound(parameters)(layout.x, 0.0).reshape(-1, len(_TAIL))
+
+    values = sample(formula)
+    [(low, high)] = extremes(values.reshape(1, -1))
     if not max(-low, high) <= MAX_MAGNITUDE:  # NaN too
         return None
-    passed = (misfits(values) <= 1).tolist()
+    samples = [(argument, sample(argument.expression)) for argument in checked]
     for rows, knots in layout.candidates:
-        if all(passed[rows]):
+        gentle = (one.is_gentle(*ends) for one, its in samples for ends in extremes(its[rows]))
+        if all(gentle) and misfit(values[rows]) <= 1:
             return EvenPieces(knots, layout.breaks, high - low)
     return None
 
 
-def misfits(values: Array) -> Array:
-    """How far each piece's series is from dying away, in tolerances, from its `nodes`' values."""
+def misfit(values: Array) -> float:
+    """How far the worst piece's series is from dying away, in tolerances, from its `nodes`."""
     values = values.reshape(-1, len(_TAIL))
-    size = np.abs(values).max(axis=1, initial=1.0)
-    return np.asarray(np.abs(values @ _TAIL).max(axis=1) / (FORMULA_TOLERANCE * size))
+    pairs = zip(extremes(values @ _TAIL), extremes(values), strict=True)
+    worst = max(max(-a, b) / max(-low, high, 1.0) for (a, b), (low, high) in pairs)
+    return worst / FORMULA_TOLERANCE
 
 
 @functools.lru_cache(maxsize=1024)
@@ -83,23 +93,16 @@ def without_coefficients(formula: Expression) -> Expression:
 
 
 @functools.lru_cache(maxsize=1024)
-def _candidates(formula: Expression, domain: tuple[float, float]) -> _Layout | None:
-    """The layout, with only those sets of pieces on which every argument is gentle."""
+def _to_check(
+    formula: Expression, domain: tuple[float, float]
+) -> tuple[_Layout | None, list[Argument]]:
+    """The layout between the formula's breaks, and the arguments that must be gentle on it."""
     checked = list(arguments(formula))
     checked += [  # a root is singular where its operand is zero, like a quotient
         Argument(Op.DIVIDE, node.operands[0]) for node in formula.postfix() if is_root(node)
     ]
     layout = _layout(tuple(one.expression for one in checked if one.breaks), domain)
-    if layout is None:
-        return None
-    kept = layout.candidates
-    for argument in checked:
-        if argument.expression.variables and not argument.breaks:
-            samples = argument.expression.bare_program(layout.x, 0.0).reshape(-1, len(_TAIL))
-            with np.errstate(all="ignore"):
-                gentle = argument.is_gentle(samples.min(axis=1), samples.max(axis=1)).tolist()
-            kept = [(rows, knots) for rows, knots in kept if all(gentle[rows])]
-    return _Layout(layout.breaks, layout.x, kept) if kept else None
+    return layout, [one for one in checked if one.expression.variables and not one.breaks]
 
 
 @functools.lru_cache(maxsize=64)

@@ -83,13 +83,13 @@ class Argument:
         saturation, variation = _RANGES[self.operation]
         return (low < saturation) & (high > -saturation) & (high - low > variation)
 
-    def is_gentle(self, low: Array, high: Array) -> Mask:
+    def is_gentle(self, low: float, high: float) -> bool:
         """A stricter test, from the extremes of 33 samples, that an interval hides nothing."""
         if self.operation == Op.DIVIDE:
-            return np.maximum(high, -low) < _DENOMINATOR_RATIO**0.5 * np.maximum(low, -high)
+            return bool(max(high, -low) < _DENOMINATOR_RATIO**0.5 * max(low, -high))
         saturation, variation = _RANGES[self.operation]
         change = high - low
-        return (change <= variation) | (np.maximum(low, -high) - change / 4 > saturation)
+        return change <= variation or max(low, -high) - change / 4 > saturation
 
 
 def arguments(formula: Expression) -> Iterator[Argument]:

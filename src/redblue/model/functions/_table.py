@@ -51,7 +51,8 @@ class Table:
         table = cls(**{name: np.array(array, dtype=float) for name, array in stored.items()})
         spans, pieces, *terms = table.coefficients.shape
         shapes = (table.time_edges.shape, table.edges.shape, len(terms))
-        if shapes != ((spans + 1,), (pieces + 1,), 2) or not 0 < min(terms) <= max(terms) <= 33:
+        expected = ((spans + 1,), (pieces + 1,), 2)
+        if shapes != expected or not 0 < min(terms) <= max(terms) <= DEGREE + 1:
             raise InputError("a stored function's table has the wrong shape")
         if not all(np.isfinite(array).all() for array in vars(table).values()):
             raise InputError("a stored function's table is not finite")

@@ -86,6 +86,7 @@ cdef Halt start_grid(
     cdef Py_ssize_t stride = ((count + 2 * WIDTH + 127) // 128 | 1) * 128
     grid.cells, grid.rows, grid.stride = cells, rows, stride
     grid.is_quadratic = read_quadratic_form(&problem.game, &grid.form) and not has_rates(problem)
+    # Where the diffusivity varies, `step_statistics` writes the mean noise, wanted or not.
     cdef int fields = FIELDS if problem.fields > 2 and diffusion_varies(problem) else problem.fields
     grid.memory = calloc((2 * fields + STRATEGY + 1) * stride + 2 * WIDTH, sizeof(double))
     if grid.memory == NULL:
