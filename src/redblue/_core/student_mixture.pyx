@@ -10,10 +10,20 @@ largest term has the least radius, and each term's ratio to it is a whole power 
 
 from libc.math cimport INFINITY, sqrt
 
+from redblue._core.common.platform cimport BASELINE, avx2_void, simd_level
+
 import numpy as np
 
 cdef enum:
     BLOCK = 32  # points, which go side by side in vector lanes
+
+
+cdef struct Mixture:
+    Py_ssize_t components, dimensions
+    int freedom
+    const double* centres
+    const double* whitening
+    const double* central_radii
 
 
 def relative_terms(
@@ -21,29 +31,60 @@ def relative_terms(
     const double[::1] central_radii, int freedom,
 ):
     """Each term over the largest [component, point], and the least radius [point]."""
-    cdef Py_ssize_t count = points.shape[0], dimensions = points.shape[1]
-    cdef Py_ssize_t blocks = (count + BLOCK - 1) // BLOCK, block, first, k, i, n
-    ratios, least_radii = np.empty((centres.shape[0], blocks * BLOCK)), np.empty(blocks * BLOCK)
-    cdef double[:, ::1] ratio = ratios, columns = np.empty((dimensions, BLOCK))
+    cdef Mixture mixture = Mixture(
+        centres.shape[0], centres.shape[1], freedom, &centres[0, 0], &whitening[0, 0, 0],
+        &central_radii[0],
+    )
+    cdef Py_ssize_t count = points.shape[0], blocks = (count + BLOCK - 1) // BLOCK, block, first
+    cdef Py_ssize_t length = blocks * BLOCK
+    ratios, least_radii = np.empty((mixture.components, length)), np.empty(length)
+    cdef double[:, ::1] ratio = ratios, columns = np.empty((mixture.dimensions, BLOCK))
     cdef double[::1] least = least_radii
     with nogil:
         for block in range(blocks):
             first = block * BLOCK
-            for n in range(BLOCK):  # spare lanes repeat the last point
-                least[first + n] = INFINITY
-                for i in range(dimensions):
-                    columns[i, n] = points[min(first + n, count - 1), i]
-            for k in range(centres.shape[0]):
-                squared_distances(
-                    &columns[0, 0], &centres[k, 0], &whitening[k, 0, 0], dimensions,
-                    &ratio[k, first],
-                )
-                for n in range(first, first + BLOCK):
-                    ratio[k, n] = central_radii[k] * sqrt(1 + ratio[k, n] * (1.0 / freedom))
-                    least[n] = min(least[n], ratio[k, n])
-            for k in range(centres.shape[0]):
-                radii_to_ratios(&ratio[k, first], &least[first], freedom + dimensions)
+            load(points, first, &columns[0, 0])
+            if simd_level() == BASELINE:
+                terms(&mixture, &columns[0, 0], &ratio[0, first], length, &least[first])
+            else:
+                terms_avx2(&mixture, &columns[0, 0], &ratio[0, first], length, &least[first])
     return ratios[:, :count], least_radii[:count]
+
+
+cdef inline void load(const double[:, :] points, Py_ssize_t first, double* columns) noexcept nogil:
+    """Copy a block of points to [dimension, point]. Spare lanes repeat the last point."""
+    cdef Py_ssize_t i, n
+    for n in range(BLOCK):
+        for i in range(points.shape[1]):
+            columns[i * BLOCK + n] = points[min(first + n, points.shape[0] - 1), i]
+
+
+cdef avx2_void terms_avx2(
+    const Mixture* mixture, const double* columns, double* ratios, Py_ssize_t stride, double* least
+) noexcept nogil:
+    terms(mixture, columns, ratios, stride, least)
+
+
+cdef inline void terms(
+    const Mixture* mixture, const double* columns, double* ratios, Py_ssize_t stride, double* least
+) noexcept nogil:
+    """`relative_terms` for one block. The components' rows of `ratios` lie `stride` apart."""
+    cdef Py_ssize_t k, n, dimensions = mixture.dimensions
+    cdef double squares[BLOCK]
+    cdef double central, scale = 1.0 / mixture.freedom
+    for n in range(BLOCK):
+        least[n] = INFINITY
+    for k in range(mixture.components):
+        squared_distances(
+            columns, mixture.centres + k * dimensions,
+            mixture.whitening + k * dimensions * dimensions, dimensions, squares,
+        )
+        central = mixture.central_radii[k]
+        for n in range(BLOCK):
+            ratios[k * stride + n] = central * sqrt(1 + squares[n] * scale)
+            least[n] = min(least[n], ratios[k * stride + n])
+    for k in range(mixture.components):
+        radii_to_ratios(ratios + k * stride, least, mixture.freedom + dimensions)
 
 
 cdef inline void squared_distances(

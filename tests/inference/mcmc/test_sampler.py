@@ -105,7 +105,7 @@ def interrupted_at(call):
     return target
 
 
-@pytest.mark.parametrize("call", [150, 401])
+@pytest.mark.parametrize("call", [40, 101])
 def test_an_interrupt_keeps_the_draws(call):
     with pytest.warns(ConvergenceWarning, match="interrupted after"):
         result = sample(interrupted_at(call))

@@ -53,13 +53,14 @@ class StudentMixture:
         fits = [_moments(group, np.ones((1, len(group))), 1e-6 * spread) for group in groups]
         return cls(*(np.concatenate(parts) for parts in zip(*fits, strict=True)))
 
-    def propose(self, positions: Array, random: np.random.RandomState) -> tuple[Array, Array]:
+    def propose(self, positions: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Fresh points, and the log-ratio of proposal densities that emcee's MHMove asks for."""
         count = len(positions)
-        chosen = np.searchsorted(self._thresholds, random.random_sample(count))
-        stretch = np.sqrt(DEGREES_OF_FREEDOM / random.chisquare(DEGREES_OF_FREEDOM, (count, 1)))
-        standard = stretch * random.standard_normal(positions.shape)
-        new = self._centres[chosen] + np.einsum("nij,nj->ni", self._cholesky[chosen], standard)
+        chosen = self._thresholds.searchsorted(rng.random(count))
+        stretch = np.sqrt(DEGREES_OF_FREEDOM / rng.chisquare(DEGREES_OF_FREEDOM, (count, 1)))
+        standard = stretch * rng.standard_normal(positions.shape)
+        new = np.einsum("nij,nj->ni", self._cholesky.take(chosen, axis=0), standard)
+        new += self._centres.take(chosen, axis=0)
         density = self.log_density(np.concatenate([positions, new]))
         return new, density[:count] - density[count:]
 
@@ -74,25 +75,21 @@ class StudentMixture:
         )
 
 
-class CrossFittedProposal:
-    """Moves each half of the walkers by a mixture fitted to the other half's past.
+def halves(walkers: int) -> tuple[slice, slice]:
+    return slice(walkers // 2), slice(walkers // 2, None)
+
+
+def cross_fitted(past: Array, components: int, rng: np.random.Generator) -> list[StudentMixture]:
+    """A mixture for each half of the walkers, fitted to the other half's past.
 
     A mixture fitted to a walker's own past moves it too readily out of wherever it has stayed. That
-    undersamples the narrow parts of a posterior and overstates the effective size.
+    undersamples the narrow parts of a posterior and overstates the effective size. ``past`` is over
+    (step, walker, dimension).
     """
-
-    def __init__(self, past: Array, components: int, rng: np.random.Generator) -> None:
-        """``past`` is over (step, walker, dimension)."""
-        self._half = past.shape[1] // 2
-        self._mixtures = [
-            StudentMixture.fit(other.reshape(-1, past.shape[2]), components, rng)
-            for other in (past[:, self._half :], past[:, : self._half])
-        ]
-
-    def __call__(self, positions: Array, random: np.random.RandomState) -> tuple[Array, Array]:
-        first, first_ratio = self._mixtures[0].propose(positions[: self._half], random)
-        second, second_ratio = self._mixtures[1].propose(positions[self._half :], random)
-        return np.concatenate([first, second]), np.concatenate([first_ratio, second_ratio])
+    return [
+        StudentMixture.fit(past[:, other].reshape(-1, past.shape[2]), components, rng)
+        for other in reversed(halves(past.shape[1]))
+    ]
 
 
 def _moments(

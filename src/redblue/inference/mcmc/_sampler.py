@@ -9,6 +9,7 @@ so that neighbouring draws show a walker's autocorrelation.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from redblue._progress import progress_bar
 from redblue._types import Array
 from redblue._warnings import warn
 from redblue.inference.mcmc._diagnostics import normal_scores, summarize
-from redblue.inference.mcmc._ensemble import DrawStart, Ensemble, LogProbability
+from redblue.inference.mcmc._ensemble import DrawStart, Ensemble, LogProbability, step
 
 R_HAT_LIMIT = 1.01  # as Vehtari et al. recommend; see `_diagnostics`
 INTERRUPTED = "interrupted"  # how the message of such a run begins
@@ -68,7 +69,7 @@ def sample_ensembles(
     ----------
     log_probability : callable
         From positions over (walker, parameter) to one value a walker, which may be -inf. It is
-        given a half or the whole of one ensemble at a time.
+        given walkers of several ensembles at a time.
     draw_start : callable
         ``draw_start(rng, count)`` gives that many scattered positions. Impossible ones are redrawn.
     names : sequence of str
@@ -90,11 +91,12 @@ def sample_ensembles(
     ensembles = _checks.integer("ensembles", ensembles, 4, 1024)
     walkers = max(16, 4 * len(names)) if walkers is None else walkers
     walkers = _checks.integer("walkers", walkers, max(4, 2 * len(names)))
-    chains = [
-        Ensemble(log_probability, draw_start, walkers, stream)
-        for stream in np.random.SeedSequence(seed).spawn(ensembles)
-    ]
-    run = _Run(chains, names, transform, effective_size, walkers)
+    *streams, shared = np.random.SeedSequence(seed).spawn(ensembles + 1)
+    chains = [Ensemble(log_probability, draw_start, walkers, stream) for stream in streams]
+    random = np.random.RandomState(np.random.MT19937(shared))
+    run = _Run(
+        chains, partial(step, chains, log_probability, random), names, transform, effective_size
+    )
     with progress_bar(None, description, " steps") as bar:
         try:
             run.warm_up(max_steps // 2, bar)
@@ -126,17 +128,13 @@ class _Run:
     def __init__(
         self,
         ensembles: list[Ensemble],
+        step: Callable[[], None],
         names: Sequence[str],
         transform: Callable[[Array], Array] | None,
         effective_size: int,
-        walkers: int,
     ) -> None:
-        self.ensembles, self.names, self.transform, self.walkers = (
-            ensembles,
-            names,
-            transform,
-            walkers,
-        )
+        self.ensembles, self.step, self.names, self.transform = ensembles, step, names, transform
+        self.walkers = walkers = len(ensembles[0].walkers)
         self.target = max(effective_size, MIN_EFFECTIVE_A_WALKER * len(ensembles) * walkers)
         self.draws_a_walker = (
             draws_kept(effective_size, len(ensembles), walkers) // len(ensembles) // walkers
@@ -154,8 +152,7 @@ class _Run:
 
     def advance(self, until: int, bar: Any) -> None:
         while self.steps < until:
-            for ensemble in self.ensembles:
-                ensemble.step()
+            self.step()
             bar.update()
 
     def warm_up(self, limit: int, bar: Any) -> None:

@@ -14,7 +14,7 @@ from redblue.inference.state_space._model import STATES, StateSpace
 from redblue.inference.state_space._posterior import BSTSPosterior
 from redblue.inference.state_space._priors import MODELS, choose_priors
 
-# emcee's cost is mostly per step, so many walkers are cheap, but each needs its own warm-up.
+# The sampler's cost is mostly per step, so many walkers are cheap, but each needs its own warm-up.
 WALKERS = 64
 
 

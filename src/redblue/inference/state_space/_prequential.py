@@ -13,7 +13,7 @@ from scipy import optimize, special
 
 from redblue._errors import InputError
 from redblue._types import Array
-from redblue.inference.mcmc._proposals import CrossFittedProposal
+from redblue.inference.mcmc._proposals import cross_fitted, halves
 from redblue.inference.state_space._model import StateSpace
 
 PARTICLES = 1000
@@ -93,11 +93,12 @@ def _resample(log_weights: Array, rng: np.random.Generator) -> np.ndarray:
 
 def _move(z: Array, target: StateSpace, rng: np.random.Generator) -> None:
     """Metropolis-Hastings steps in place, on the posterior of ``target``."""
-    propose = CrossFittedProposal(z[None], COMPONENTS, rng)
-    random = np.random.RandomState(rng.bit_generator)
+    mixtures = cross_fitted(z[None], COMPONENTS, rng)
+    new, log_ratio = np.empty_like(z), np.empty(PARTICLES)
     current, moved = target.log_posterior(z), np.zeros(PARTICLES, dtype=bool)
     for _ in range(MAX_MOVES):
-        new, log_ratio = propose(z, random)
+        for half, mixture in zip(halves(PARTICLES), mixtures, strict=True):
+            new[half], log_ratio[half] = mixture.propose(z[half], rng)
         value = target.log_posterior(new)
         accepted = value + log_ratio + rng.standard_exponential(PARTICLES) > current
         z[accepted], current[accepted] = new[accepted], value[accepted]
