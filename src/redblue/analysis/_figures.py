@@ -140,7 +140,8 @@ def _image(figure: Figure) -> Image:
     if layout := figure.get_layout_engine():  # savefig would draw everything twice to apply it
         layout.execute(figure)
         figure.set_layout_engine(None)
-    figure.savefig(png, format="png", dpi=figure.dpi, metadata={"Software": None})
+    quick = {"compress_level": 3}  # The usual 6 takes twice as long, to save a tenth.
+    figure.savefig(png, format="png", dpi=figure.dpi, metadata={"Software": None}, pil_kwargs=quick)
     width, height = (round(100 * each) for each in inches)
     plt.close(figure)
     source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"

@@ -1,6 +1,8 @@
 """``redblue analyze``: `redblue.analyze`, with flags for its keywords."""
 
 import argparse
+import atexit
+import gc
 import inspect
 import logging
 import sys
@@ -27,7 +29,7 @@ def run(options: argparse.Namespace) -> int:
     keywords = {name: value for name, value in given.items() if name not in _NOT_KEYWORDS}
     source = options.polls or ("planted" if options.planted else "synthetic")
     keywords["output"] = options.output or f"{Path(source).stem}-analysis"
-    with spelling_options(as_typed), _showing_progress():
+    with spelling_options(as_typed), _showing_progress(), _seldom_collecting():
         try:
             analysis = rb.analyze(**keywords)
         except BadInput as error:
@@ -64,3 +66,15 @@ def _showing_progress() -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Spare the garbage collector most visits to the libraries' lasting objects, even at exit."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -110,19 +111,37 @@ def traces(result: Any, axes: AxesLike = None, *, names: Sequence[str] | None = 
             f"result must have draws over chain and draw, not {_checks.brief(result)}"
         )
     rows = _scalars(draws, names)
-    figure, flat = panels(axes, len(rows), 2, size=(3.8, 1.35))
+    figure, flat = panels(_trace_grid(len(rows)) if axes is None else axes, len(rows), 2)
     for (label, values), trace, histogram in zip(rows.items(), flat[::2], flat[1::2], strict=True):
-        edges = np.histogram_bin_edges(values, 40).tolist()
+        edges = np.histogram_bin_edges(values, 40)
         for chain, chain_draws in zip(draws["chain"].values, values, strict=True):
             trace.plot(chain_draws, linewidth=0.3, alpha=0.7, rasterized=True)
-            histogram.hist(chain_draws, edges, histtype="step", label=plain(f"chain {chain}"))
+            counts = np.pad(np.histogram(chain_draws, edges)[0], 1)
+            outline = edges.repeat(2), counts.repeat(2)[1:-1]  # `hist` takes far longer
+            histogram.plot(*outline, linewidth=1, label=plain(f"chain {chain}"))
         trace.set_ylabel(plain(label), fontsize="small")
         trace.margins(x=0)
         histogram.set_ylabel("draws", fontsize="small")
+        histogram.set_ylim(bottom=0)
+        histogram.locator_params("x", nbins=4)
     flat[-2].set_xlabel("draw")
     flat[-1].set_xlabel("value")
     flat[1].legend(**ABOVE, columnspacing=0.8, handlelength=1)
     return figure
+
+
+def _trace_grid(rows: int) -> Any:
+    """Two columns of axes with fixed margins, since a layout engine would double the time."""
+    em = plt.rcParams["font.size"] / 72  # inches
+    width, height = 54 * em, (9.5 * rows + 3.5) * em
+    margins = {"left": 7 * em / width, "right": 1 - 1.5 * em / width, "wspace": 0.27}
+    margins |= {"top": 1 - 2 * em / height, "bottom": 4 * em / height, "hspace": 0.45}
+    grid = plt.subplots(
+        rows, 2, figsize=(width, height), layout="none", squeeze=False, gridspec_kw=margins
+    )[1]
+    for trace in grid[:-1, 0]:
+        trace.set_xticks([])  # They would repeat the last row's.
+    return grid
 
 
 def _draw_efforts(panel: Axes, days: Array, red: Array, blue: Array, band: str) -> None:
