@@ -12,10 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import redblue as rb
-from redblue.analysis import _figures, _report
+from redblue.analysis import _report
 from redblue.analysis._answers import answers
 from redblue.analysis._pictures import PICTURES, picture
 from redblue.cli import main
+from redblue.plots._names import name_candidates
 
 VOTE = "2030-11-05"
 
@@ -216,7 +217,7 @@ def test_the_pictures_show_the_names_as_text(results):
     a, b, shown = r"$\bad{$", "<b>$x$", []
     for name, stage in PICTURES.items():
         figure = picture(name, results[stage], None)
-        _figures.name_candidates(figure, a, b)
+        name_candidates(figure.axes, a, b)
         with warnings.catch_warnings(action="error", category=UserWarning):
             figure.draw_without_rendering()
         (panel,) = figure.axes

@@ -4,8 +4,8 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 
-from redblue.analysis._figures import name_candidates
 from redblue.analysis._report import MAX_RUNS, _listed
+from redblue.plots._names import name_candidates
 
 
 def test_many_rows_are_listed_as_runs_up_to_a_limit():
@@ -20,7 +20,7 @@ def test_many_rows_are_listed_as_runs_up_to_a_limit():
 def test_a_label_is_text_that_the_font_can_draw(name, shown):
     figure, panel = plt.subplots(figsize=(2, 2))
     panel.set_ylabel("B's two-way share (%)")
-    name_candidates(figure, "Ann", name)
+    name_candidates(figure.axes, "Ann", name)
     with warnings.catch_warnings(action="error", category=UserWarning):
         figure.draw_without_rendering()
     assert panel.get_ylabel().startswith(shown)

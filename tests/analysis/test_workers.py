@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import time
+from multiprocessing import connection
 
 import pytest
 
@@ -29,6 +30,19 @@ def run_all(workers, *calls):
         workers.submit(label, call)
     done = dict(workers.next_done() for _ in calls)
     return [done[label] for label in range(len(calls))]
+
+
+def test_there_is_time_only_while_one_call_runs_and_none_has_ended(workers):
+    release = multiprocessing.get_context("fork").Event()
+    assert not workers.has_time
+    workers.submit(0, release.wait)
+    assert workers.has_time
+    workers.submit(1, release.wait)
+    assert not workers.has_time
+    release.set()
+    workers.next_done()
+    assert connection.wait(list(workers._running), timeout=30)
+    assert not workers.has_time
 
 
 def test_two_calls_run_at_once_and_a_third_waits(workers):

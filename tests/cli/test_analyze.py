@@ -16,6 +16,7 @@ import pytest
 
 import redblue as rb
 from redblue.analysis import _figures, _report, _runner, _stages
+from redblue.analysis._workers import Workers
 from redblue.cli import main
 from redblue.data._synthetic import SYNTHETIC
 
@@ -215,7 +216,8 @@ def test_a_rerun_reuses_everything_and_repeats_the_warnings(first, out):
     assert (status, not_reused(found)) == (0, {})
     assert found["summary"] == first[1]["summary"]
     assert "paper model: reused" in err
-    assert "not converged" in err
+    assert err.count("R-hat") == 1
+    assert "rest on one that has not: scaled model, calibration, payoff posterior, forecast" in err
 
 
 def test_figures_are_drawn_again_only_with_their_stage(out, monkeypatch):
@@ -225,6 +227,22 @@ def test_figures_are_drawn_again_only_with_their_stage(out, monkeypatch):
     analyze(*WORDS, "--poll-error", "0.04")
     assert [figure.axes[0].get_ylabel().split("\n")[0] for figure in drawn] == [B, B]
     assert sum(tag == "img" for tag, _ in Page(out / "report.html").tags) == 12
+
+
+def test_figures_drawn_while_the_placebos_run_are_those_drawn_afterwards(first, out, monkeypatch):
+    monkeypatch.setattr(_report, "draw_all", _figures.draw_all)
+    monkeypatch.setattr(Workers, "has_time", True)
+    drawn = []
+    monkeypatch.setattr(_figures, "_image", lambda figure: drawn.append(figure) or BLANK)
+    for name in ("placebos.nc", "payoffs.nc"):
+        (out / name).unlink()
+    before = json.loads((out / "figures.json").read_text())
+    assert analyze(*WORDS)[0] == 0
+    after = json.loads((out / "figures.json").read_text())
+    assert [(label, image["key"]) for label, image in after.items()] == [
+        (label, image["key"]) for label, image in before.items()
+    ]
+    assert len(drawn) == 2  # the loss map, with its placebos, and the payoffs' traces
 
 
 def test_the_findings_are_printed_when_files_cannot_be_written(out, monkeypatch):

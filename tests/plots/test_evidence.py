@@ -29,6 +29,18 @@ def lines(panel):
     return {line.get_label(): line for line in panel.lines}
 
 
+def test_the_effects_axes_name_the_candidate_if_the_polls_do(election, tmp_path):
+    polls, activity = election[0].copy(), election[1]
+    polls.attrs.update(a="Ann", b=NAMES[2])
+    rb.estimate_effect(polls, activity, **DAYS).save(tmp_path / "effect.nc")
+    figure = rb.plots.effect(rb.load(tmp_path / "effect.nc"))
+    figure.draw_without_rendering()
+    assert all(NAMES[2] in panel.get_ylabel() for panel in figure.axes[:2])
+    polls.attrs.clear()
+    figure = rb.plots.effect(rb.estimate_effect(polls, activity, **DAYS))
+    assert all("B's" in panel.get_ylabel() for panel in figure.axes[:2])
+
+
 def test_effect(effect):
     race, bounds, placebos = rb.plots.effect(effect).axes
     without = lines(race)["without the activity"].get_ydata()

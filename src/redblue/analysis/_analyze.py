@@ -15,7 +15,7 @@ from redblue.analysis._folder import REPORT, Folder
 from redblue.analysis._inputs import read_inputs
 from redblue.analysis._messages import log
 from redblue.analysis._result import Analysis
-from redblue.analysis._runner import run_stages
+from redblue.analysis._runner import Outcome, run_stages
 from redblue.analysis._settings import checked_settings
 from redblue.analysis._stages import STAGES
 
@@ -199,15 +199,24 @@ def analyze(
     log.info(inputs.describe())
     if folder:
         folder.create()
-    outcomes = run_stages(inputs, settings, folder)
+    drawn: dict[str, Any] = {}
+
+    def draw_a_figure(ended: dict[str, Outcome]) -> bool:
+        if folder is None:
+            return False
+        from redblue.analysis._figures import draw_next  # Only a report needs matplotlib.
+
+        return draw_next(ended, inputs, folder, drawn)
+
+    outcomes = run_stages(inputs, settings, folder, draw_a_figure)
 
     report = folder.path / REPORT if folder else None
     found = findings(inputs, settings, outcomes) | {"report": report}
     if folder:
-        from redblue.analysis._report import write_report  # Only a report needs matplotlib.
+        from redblue.analysis._report import write_report
 
         log.info("writing the report")
-        write_report(folder, found, inputs, outcomes)
+        write_report(folder, found, inputs, outcomes, drawn)
         if REPORT in folder.failures:
             found["report"] = None
     return Analysis(

@@ -3,12 +3,11 @@
 import base64
 import io
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
-from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from redblue import plots
@@ -16,78 +15,108 @@ from redblue._progress import progress_bar
 from redblue._version import __version__
 from redblue.analysis._folder import FIGURES, Folder
 from redblue.analysis._inputs import Inputs
-from redblue.analysis._pictures import PICTURES, TOWARDS, picture
+from redblue.analysis._pictures import PICTURES, picture
 from redblue.analysis._runner import Outcome
 from redblue.analysis._stages import STAGES, at_report_level
 from redblue.analysis._workers import Workers
-from redblue.plots._evidence import EFFECT_LABEL
+from redblue.plots._names import name_candidates
 from redblue.plots._ribbons import ABOVE
-from redblue.plots._style import SHARE_LABEL
 
 PIXELS = 1050  # across a figure, so that a small picture stays sharp when a phone enlarges it
-LETTERS_AN_INCH = 11
 
 Image = dict[str, Any]
 
 
-def draw_all(
-    outcomes: dict[str, Outcome], inputs: Inputs, folder: Folder, threads: int | None
-) -> dict[str, Image]:
-    """The figures of each stage with a result, by ``stage.plot``, and each ``answer.name``.
+class _Wanted(NamedTuple):
+    """A figure of the report. ``key`` holds all that it depends on."""
 
-    Drawing would be most of a rerun, so a reused stage keeps its figures.
-    """
-    saved = json.loads((folder.path / FIGURES).read_bytes()) if folder.entry(FIGURES) else {}
-    keys, images, missing = {}, {}, []
-    for label, outcome, draw in _wanted(outcomes, inputs):
-        keys[label] = [__version__, inputs.digest, outcome.key, outcome.finished, *inputs.names]
-        unchanged = outcome.status == "reused" or outcome.result is None
-        if unchanged and saved.get(label, {}).get("key") == keys[label]:
-            images[label] = saved[label]
-        else:
-            missing.append((label, draw))
+    label: str
+    key: list[Any]
+    reusable: bool
+    draw: Callable[[], Figure]
+
+
+def draw_next(
+    outcomes: dict[str, Outcome], inputs: Inputs, folder: Folder, drawn: dict[str, Image]
+) -> bool:
+    """Add to ``drawn`` one figure of the stages that have ended, and say whether any was left."""
+    missing = _missing(_wanted(outcomes, inputs), _saved(folder), drawn)
+    if missing:
+        drawn[missing[0].label] = _draw(missing[0], inputs.names)
+    return bool(missing)
+
+
+def draw_all(
+    outcomes: dict[str, Outcome],
+    inputs: Inputs,
+    folder: Folder,
+    drawn: dict[str, Image],
+    threads: int | None,
+) -> dict[str, Image]:
+    """The figures of each stage with a result, by ``stage.plot``, and each ``answer.name``."""
+    wanted, saved = _wanted(outcomes, inputs), _saved(folder)
+    missing, images = _missing(wanted, saved, drawn), saved | drawn
     # A backend with windows has a connection to the display, which processes cannot share.
     with Workers(threads if missing and plt.get_backend().lower() == "agg" else 1) as workers:
         shares = min(workers.count, len(missing))
         for share in range(shares):
-            workers.submit(share, partial(_draw, missing[share::shares], inputs.names))
+            workers.submit(share, partial(_draw_each, missing[share::shares], inputs.names))
         for _ in range(shares):
             images |= workers.next_done()[1].result()
-    images = {label: images[label] | {"key": key} for label, key in keys.items()}
+    images = {figure.label: images[figure.label] for figure in wanted}
     folder.write(FIGURES, lambda path: path.write_text(json.dumps(images), encoding="ascii"))
     return images
 
 
-def _draw(
-    figures: list[tuple[str, Callable[[], Figure]]], names: tuple[str, str]
-) -> dict[str, Image]:
+def _wanted(outcomes: dict[str, Outcome], inputs: Inputs) -> list[_Wanted]:
+    def showing(outcome: Outcome, label: str, draw: Callable[[], Figure]) -> _Wanted:
+        key = [__version__, inputs.digest, outcome.key, outcome.finished, *inputs.names]
+        return _Wanted(label, key, outcome.status == "reused" or outcome.result is None, draw)
+
+    figures = [
+        showing(shown, f"answer.{answer}", partial(picture, answer, shown.result, inputs.daily))
+        for answer, name in PICTURES.items()
+        if (shown := outcomes.get(name))
+    ]
+    for name, outcome in outcomes.items():
+        for plot in STAGES[name].figures if outcome.result is not None else ():
+            # The same calibration with its placebos puts their losses beside its own.
+            if richer := outcomes.get("placebos") if plot == "loss_map" else outcome:
+                shown = outcome if richer.result is None else richer
+                figures.append(showing(shown, f"{name}.{plot}", partial(_plot, plot, shown.result)))
+    return figures
+
+
+def _saved(folder: Folder) -> dict[str, Image]:
+    return json.loads((folder.path / FIGURES).read_bytes()) if folder.entry(FIGURES) else {}
+
+
+def _missing(
+    wanted: list[_Wanted], saved: dict[str, Image], drawn: dict[str, Image]
+) -> list[_Wanted]:
+    """Drawing would be most of a rerun, so a reused stage keeps its saved figures."""
+    return [
+        figure
+        for figure in wanted
+        if figure.label not in drawn
+        and not (figure.reusable and saved.get(figure.label, {}).get("key") == figure.key)
+    ]
+
+
+def _draw_each(figures: list[_Wanted], names: tuple[str, str]) -> dict[str, Image]:
     images = {}
-    with (
-        plt.style.context("default"),  # A user's style could have LaTeX read names as code.
-        plt.ioff(),
-        progress_bar(len(figures), "report", " figures") as bar,
-    ):
-        for label, draw in figures:
-            figure = draw()
-            name_candidates(figure, *names)
-            images[label] = _image(figure)
+    with progress_bar(len(figures), "report", " figures") as bar:
+        for figure in figures:
+            images[figure.label] = _draw(figure, names)
             bar.update()
     return images
 
 
-def _wanted(
-    outcomes: dict[str, Outcome], inputs: Inputs
-) -> Iterator[tuple[str, Outcome, Callable[[], Figure]]]:
-    """Each figure's label, the outcome that it shows, and how to draw it."""
-    for answer, name in PICTURES.items():
-        outcome = outcomes[name]
-        yield f"answer.{answer}", outcome, partial(picture, answer, outcome.result, inputs.daily)
-    for name, outcome in outcomes.items():
-        for plot in STAGES[name].figures if outcome.result is not None else ():
-            # The same calibration with its placebos puts their losses beside its own.
-            richer = plot == "loss_map" and outcomes["placebos"].result is not None
-            shown = outcomes["placebos"] if richer else outcome
-            yield f"{name}.{plot}", shown, partial(_plot, plot, shown.result)
+def _draw(wanted: _Wanted, names: tuple[str, str]) -> Image:
+    with plt.style.context("default"), plt.ioff():  # A user's style could have LaTeX read names.
+        figure = wanted.draw()
+        name_candidates(figure.axes, *names)
+        return _image(figure) | {"key": wanted.key}
 
 
 def _plot(name: str, result: Any) -> Figure:
@@ -107,30 +136,6 @@ def _drop_bands(figure: Figure) -> None:
         panel.legend(handles, [label.partition(",")[0] for label in labels], **ABOVE)
         panel.relim()
         panel.autoscale(axis="y")
-
-
-def name_candidates(figure: Figure, a: str, b: str) -> None:
-    """Put the names in place of A and B, unless the font lacks their letters."""
-    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
-    if not all(font.get_char_index(ord(letter)) for letter in a + b):
-        return
-    width, height = figure.get_size_inches()
-    along, across = min(height, 2.4), width / 2.2  # the room on an axis, and in half a picture
-    labels = {
-        SHARE_LABEL: f"{_cut(b, along)}\ntwo-way share (%)",
-        EFFECT_LABEL: f"points towards\n{_cut(b, along)}",
-        TOWARDS["a"]: f"← {_cut(a, across)}",
-        TOWARDS["b"]: f"{_cut(b, across)} →",
-    }
-    for panel in figure.axes:
-        for text in (panel.yaxis.label, *panel.texts):
-            if text.get_text() in labels:
-                text.set(text=labels[text.get_text()], parse_math=False)
-
-
-def _cut(name: str, inches: float) -> str:
-    most = int(LETTERS_AN_INCH * inches)
-    return name if len(name) <= most else name[: most - 1] + "…"
 
 
 def _image(figure: Figure) -> Image:

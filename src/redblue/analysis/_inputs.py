@@ -70,7 +70,9 @@ class Inputs:
     def tested_polls(self) -> pd.DataFrame:
         """The polls less those of election day, which may be exit polls or the result itself."""
         days = calendar_days("the dates of polls", pd.Index(self.polls["date"]))
-        return self.polls[days.date != self.election_day]
+        polls = self.polls[days.date != self.election_day]
+        polls.attrs["a"], polls.attrs["b"] = self.names
+        return polls
 
     @property
     def election_day_polls(self) -> int:

@@ -13,6 +13,7 @@ from redblue import plots
 from redblue.inference.evidence._effect import Effect
 from redblue.inference.evidence._reaction import Reaction
 from redblue.plots._evidence import draw_half_lives
+from redblue.plots._names import TOWARDS
 from redblue.plots._ribbons import ABOVE, time_axis
 from redblue.plots._style import GREY, RED, SHARE_LABEL
 
@@ -20,7 +21,6 @@ from redblue.plots._style import GREY, RED, SHARE_LABEL
 PICTURES = {
     "poll_forecast": "poll_forecast", "effect": "effect", "reaction": "reaction", "limits": "effect"
 }  # fmt: skip
-TOWARDS = {"a": "← towards A", "b": "towards B →"}
 _STYLE: Any = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 
 

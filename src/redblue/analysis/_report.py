@@ -14,7 +14,7 @@ from redblue._errors import Option, joined
 from redblue._storage._csv import as_text
 from redblue._storage._json import as_json
 from redblue.analysis import _answers, _summary
-from redblue.analysis._figures import draw_all
+from redblue.analysis._figures import Image, draw_all
 from redblue.analysis._folder import LEFT_OUT, REPORT, SUMMARY, Folder
 from redblue.analysis._inputs import Inputs
 from redblue.analysis._messages import from_reader, spell
@@ -28,10 +28,14 @@ MAX_RUNS = 3000  # The page lists this many runs of rows for each file and reaso
 
 
 def write_report(
-    folder: Folder, found: dict[str, Any], inputs: Inputs, outcomes: dict[str, Outcome]
+    folder: Folder,
+    found: dict[str, Any],
+    inputs: Inputs,
+    outcomes: dict[str, Outcome],
+    drawn: dict[str, Image],
 ) -> None:
-    """Write the three files that describe a run."""
-    images = draw_all(outcomes, inputs, folder, found["settings"]["threads"])
+    """Write the three files that describe a run. The figures in ``drawn`` are ready."""
+    images = draw_all(outcomes, inputs, folder, drawn, found["settings"]["threads"])
     template = _environment().get_template("report.html")
     texts = {
         LEFT_OUT: _csv(inputs.left_out),

@@ -18,6 +18,7 @@ from redblue.analysis._messages import from_sampler, log, recording, spell
 from redblue.analysis._settings import Settings
 from redblue.analysis._stages import STAGES, Task
 from redblue.analysis._workers import Workers
+from redblue.inference.mcmc._sampler import UNCONVERGED
 
 # Earlier releases whose saved stages are still right. Remove one when a stage is corrected.
 _COMPATIBLE_RELEASES = ("0.1.0",)
@@ -38,8 +39,17 @@ class Outcome:
         return self.status in ("computed", "reused")
 
 
-def run_stages(inputs: Inputs, settings: Settings, folder: Folder | None) -> dict[str, Outcome]:
-    """The outcome of every stage, by name. Without a folder, nothing is reused or saved."""
+def run_stages(
+    inputs: Inputs,
+    settings: Settings,
+    folder: Folder | None,
+    meanwhile: Callable[[dict[str, Outcome]], bool],
+) -> dict[str, Outcome]:
+    """The outcome of every stage, by name. Without a folder, nothing is reused or saved.
+
+    While the last stages leave a core free, ``meanwhile`` is called with the outcomes so far. It
+    does a short piece of work, and says whether it had any.
+    """
     with Workers(settings.threads) as workers:
         shared_out = replace(settings, threads=workers.threads_each)
         waiting = {name: stage.plan(inputs, shared_out) for name, stage in STAGES.items()}
@@ -48,14 +58,16 @@ def run_stages(inputs: Inputs, settings: Settings, folder: Folder | None) -> dic
             ready = [name for name, task in waiting.items() if run.can_begin(task)]
             if ready and workers.has_room:
                 run.begin(ready[0], waiting.pop(ready[0]))
-            else:
+            elif waiting or not (workers.has_time and meanwhile(run.outcomes)):
                 run.collect()
     if workers.interrupted and not _interrupted(run.outcomes):  # It came while none was running.
         raise KeyboardInterrupt
     # A run begun by mistake, and stopped, should not cost the results of the one before.
     if folder and not _interrupted(run.outcomes):
         folder.discard(*(f"{name}.nc" for name in STAGES if run.outcomes[name].result is None))
-    return {name: run.outcomes[name] for name in STAGES}
+    outcomes = {name: run.outcomes[name] for name in STAGES}
+    _warn_of_samplers(outcomes)
+    return outcomes
 
 
 @dataclass(frozen=True)
@@ -135,10 +147,26 @@ class _Run:
         report = log.warning if outcome.status in ("failed", "interrupted") else log.info
         report(f"{stage.title}: {outcome.status}{outcome.message and f' ({outcome.message})'}")
         for warning in warnings:
-            if warning not in self._shown:  # Stages that share a model assume the same things.
+            # Stages that share a model assume the same things.
+            if warning not in self._shown and UNCONVERGED not in warning:
                 warn(warning, stage.warning)
         if stage.warning is DataWarning:
             self._shown.update(warnings)
+
+
+def _warn_of_samplers(outcomes: dict[str, Outcome]) -> None:
+    """Warn once of all samplers that ran out of steps. The findings keep each stage's warnings."""
+    verdicts = {
+        STAGES[name].title: warning
+        for name, outcome in outcomes.items()
+        for warning in outcome.warnings
+        if UNCONVERGED in warning
+    }
+    if verdicts:
+        (title, verdict), *others = verdicts.items()
+        also = ", ".join(title for title, _ in others)
+        rest = f". These stages have not converged either, or rest on one that has not: {also}"
+        warn(f"{title}: {verdict}{rest if others else ''}")
 
 
 def _compute(call: Callable[[], Any], optional: bool = False) -> Outcome:

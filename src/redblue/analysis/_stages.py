@@ -85,7 +85,8 @@ class Stage:
 def _plan_effect(inputs: Inputs, settings: Settings) -> Task:
     start, end = inputs.window
     estimate = partial(estimate_effect, inputs.tested_polls, inputs.activity, start=start, end=end)
-    return Task(estimate, [], {"half_life": settings.half_life}, inputs.poll_digest, optional=True)
+    fingerprint = repr([inputs.poll_digest, inputs.names])  # Its figure names the candidates.
+    return Task(estimate, [], {"half_life": settings.half_life}, fingerprint, optional=True)
 
 
 def _plan_reaction(inputs: Inputs, settings: Settings) -> Task | str:

@@ -66,6 +66,12 @@ class Workers:
         """Whether one more call would start at once."""
         return len(self._queue) + len(self._running) < self.count
 
+    @property
+    def has_time(self) -> bool:
+        """Whether a core is free, and `next_done` would only wait."""
+        waiting = self._running and not (self.interrupted or wait(list(self._running), timeout=0))
+        return bool(waiting) and self.has_room
+
     def submit(self, label: Any, call: Callable[[], Any]) -> None:
         """Queue a call. What it returns or raises must be fit to pickle."""
         self._queue.append((label, call))

@@ -10,18 +10,18 @@ from scipy.special import expit, ndtri
 from redblue import _checks
 from redblue.inference.evidence._effect import LEVEL, Effect
 from redblue.inference.evidence._reaction import Reaction
+from redblue.plots._names import EFFECT_LABEL, name_candidates
 from redblue.plots._ribbons import ABOVE, ribbon, time_axis
 from redblue.plots._style import GREY, RED, SHARE_LABEL, AxesLike, panels, plain
 
 _BAND = ndtri([(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2])[:, None]
-EFFECT_LABEL = "effect on B's share (points)"
 _MOST_POLLSTERS = 30  # whose names fit in a panel
 
 
 def effect(result: Effect, axes: AxesLike = None) -> Figure:
     """The race with and without the activity, the effect by half-life, and the placebos.
 
-    Bands and intervals hold 90%.
+    Bands and intervals hold 90%. The axes name candidate B, if the polls came from `read_polls`.
 
     Parameters
     ----------
@@ -50,6 +50,8 @@ def effect(result: Effect, axes: AxesLike = None) -> Figure:
     _draw_race(race, result)
     draw_half_lives(bounds, result)
     _draw_placebos(placebos, result)
+    if all(names := [str(result._data.attrs.get(side, "")) for side in "ab"]):
+        name_candidates([race, bounds], *names)
     return figure
 
 

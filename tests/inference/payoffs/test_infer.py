@@ -117,6 +117,18 @@ def test_an_unresolved_posterior_is_noticed(cells, noise, size, fault):
     assert bool(found) == bool(fault)
 
 
+def test_only_steep_games_go_on_to_the_finer_grid():
+    scores = np.outer([0.1, 4, 0.2, 3000], [1, 0.5, -1, 0.5])
+    with Team(1) as team:
+        observed = from_arrays(PATH, T, 1.0, None, None, None)
+        coarse, fine = (likelihood_of(observed, cells, team) for cells in (12, 120))
+        both = dataclasses.replace(fine, coarser=(coarse.solver,))
+        found, on_coarse, on_fine = (each.log_posterior(scores) for each in (both, coarse, fine))
+    assert np.isinf(on_coarse).tolist() == [False, True, False, True]
+    assert np.isinf(on_fine).tolist() == [False, False, False, True]
+    np.testing.assert_array_equal(found, np.where(np.isinf(on_coarse), on_fine, on_coarse))
+
+
 def test_a_grid_that_proves_too_coarse_is_refined_and_sampled_again(monkeypatch):
     monkeypatch.setattr("redblue.inference.payoffs._likelihood.REFINEMENTS", 0)
     seen = {"control_red": -0.1 - 0.3 * PATH, "control_noise": 6e-6}

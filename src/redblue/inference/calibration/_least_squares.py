@@ -1,8 +1,9 @@
 """The Levenberg-Marquardt method within bounds, for residuals that are cheap in batches.
 
 A step solves (JᵀJ + μ I) step = -Jᵀr for the Jacobian J, the residuals r and a damping μ. The batch
-solver takes as long for one game as for four, so four dampings are tried at once. See Nocedal
-and Wright, Numerical Optimization, 2nd ed. (2006), section 10.3.
+solver takes as long for one game as for four, so four dampings are tried at once. In a curved
+valley such steps gain little, and are corrected for what J failed to predict at their ends. That is
+the geodesic acceleration of Transtrum and Sethna, arXiv:1201.5885 (2012).
 """
 
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from redblue._types import Array
 FIRST_DAMPING = 1e-3  # as a share of the largest eigenvalue of JᵀJ
 FACTORS = 4.0 ** np.arange(-2, 2)  # of the last damping, which give those that are tried next
 ATTEMPTS = 3  # at a step, each with larger dampings than the one before
+GOOD_GAIN = 0.1  # a step that gains this share of the sum of squares needs no correction
 
 
 def levenberg_marquardt(
@@ -39,16 +41,13 @@ def levenberg_marquardt(
     for _ in range(steps):
         if not (np.isfinite(errors).all() and np.isfinite(slopes := jacobian(point, errors)).all()):
             break
-        descent = -errors @ slopes
-        free = np.where(descent > 0, point < high, point > low)  # the rest press against a bound
-        if not descent[free].any():
+        # A parameter that presses against its bound is held there.
+        slopes = slopes * np.where(errors @ slopes < 0, point < high, point > low)
+        if not (errors @ slopes).any():
             break
-        curvatures, axes = np.linalg.eigh(slopes.T @ slopes * np.outer(free, free))
         for _ in range(ATTEMPTS):
             dampings = damping * FACTORS
-            moves = (descent * free) @ axes / (curvatures + curvatures[-1] * dampings[:, None])
-            tried = np.clip(point + moves @ axes.T, low, high)
-            found = residuals(tried)
+            tried, found = _try_steps(residuals, point, errors, slopes, dampings, bounds)
             best = np.argmin(_cost(found))
             if (gain := 1 - _cost(found[best]) / _cost(errors)) > 0:
                 point, errors, damping = tried[best], found[best], dampings[best]
@@ -57,6 +56,31 @@ def levenberg_marquardt(
         if gain < tolerance:
             break
     return point, errors
+
+
+def _try_steps(
+    residuals: Callable[[Array], Array],
+    point: Array,
+    errors: Array,
+    slopes: Array,
+    dampings: Array,
+    bounds: tuple[Array, Array],
+) -> tuple[Array, Array]:
+    """The end of each damping's step, and the residuals there."""
+    curvatures, axes = np.linalg.eigh(slopes.T @ slopes)
+    damped = curvatures + curvatures[-1] * dampings[:, None]
+
+    def cancel(errors: Array) -> tuple[Array, Array]:
+        ends = np.clip(point - (errors @ slopes @ axes / damped) @ axes.T, *bounds)
+        return ends, residuals(ends)
+
+    ends, found = cancel(errors)
+    if _cost(found).min() > (1 - GOOD_GAIN) * _cost(errors):
+        with_curvature = found - (ends - point) @ slopes.T
+        new_ends, new_found = cancel(np.where(np.isfinite(found), with_curvature, errors))
+        better = _cost(new_found) < _cost(found)
+        ends[better], found[better] = new_ends[better], new_found[better]
+    return ends, found
 
 
 def _cost(errors: Array) -> Array:

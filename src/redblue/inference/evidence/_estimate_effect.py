@@ -166,6 +166,7 @@ def estimate_effect(
             "priors": dump_priors(chosen),
             "notices": "\n".join(notices),
             **scales,
+            **_candidates(polls),
         },
     )
     effect = Effect(dataset)
@@ -185,6 +186,12 @@ def check_length(counts: pd.Series, least_days: int, least_counted: int) -> None
             " or ",
             Option("end"),
         )
+
+
+def _candidates(polls: pd.DataFrame | pd.Series) -> dict[str, str]:
+    """The names that `read_polls` noted, unless they hold characters that a file cannot."""
+    names = {side: str(polls.attrs.get(side, "")) for side in "ab"}
+    return {side: name for side, name in names.items() if name and name.isprintable()}
 
 
 def _relative(counts: pd.Series) -> Array:

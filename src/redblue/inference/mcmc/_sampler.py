@@ -25,6 +25,7 @@ from redblue.inference.mcmc._ensemble import DrawStart, Ensemble, LogProbability
 
 R_HAT_LIMIT = 1.01  # as Vehtari et al. recommend; see `_diagnostics`
 INTERRUPTED = "interrupted"  # how the message of such a run begins
+UNCONVERGED = "not converged in"  # and that of a run that reached its most steps
 MIN_DRAWS_A_WALKER = 16
 MIN_STEPS = 2 * MIN_DRAWS_A_WALKER  # since up to half of the steps are warm-up
 
@@ -224,7 +225,7 @@ class _Run:
             message = "; ".join([f"{INTERRUPTED} after {self.steps:,} steps", *faults])
         elif faults:
             message = Message(
-                f"not converged in {self.steps:,} steps: {'; '.join(faults)}. Raise ",
+                f"{UNCONVERGED} {self.steps:,} steps: {'; '.join(faults)}. Raise ",
                 Option("max_steps"),
             )
         else:

@@ -133,7 +133,8 @@ def infer_payoffs(
 
     The sampler is that of `fit_bsts`, started from the Laplace approximation. Games are solved on a
     fixed grid, which is refined beforehand and checked against a finer one afterwards. If that
-    check fails, the sampling is repeated on a finer grid, at most twice.
+    check fails, the sampling is repeated on a finer grid, at most twice. A refinement that only
+    steep games need is used only for those.
 
     The steps of the path should be short beside the horizon. A higher ``degree`` adds steep terms,
     so lower ``prior_scale`` with it. Games too steep for the grid are excluded, and the result has

@@ -37,13 +37,18 @@ WORTH_REFINING = 0.03  # and so is one whose refinement admits this share more o
 
 @dataclass(frozen=True, eq=False)
 class PathLikelihood:
-    """The posterior density of z, the coefficients divided by their prior standard deviations."""
+    """The posterior density of z, the coefficients divided by their prior standard deviations.
+
+    Often only the steepest games need the grid of ``solver``. Each of the others is solved on the
+    first of the ``coarser`` grids on which its Péclet number is not near the limit.
+    """
 
     observed: Observed
     settings: Array
     prior_sd: Array
     solver: BatchSolver
     team: Team
+    coarser: tuple[BatchSolver, ...] = ()
 
     def games(self, z: Array) -> Array:
         return np.column_stack([np.tile(self.settings, (len(z), 1)), z * self.prior_sd])
@@ -54,7 +59,7 @@ class PathLikelihood:
         With several paths, the log-likelihood is their mean.
         """
         observed, paths = self.observed, self.observed.paths.T
-        controls, peclet = self.solver.controls(self.games(z), paths, self.team)
+        controls, peclet = self._controls(self.games(z), paths)
         steps = np.diff(observed.times[: observed.count])[:, None]
         weights = np.sqrt(steps / paths.shape[1]) / self.settings[2]
         seen = ~np.isnan(observed.controls)
@@ -72,8 +77,18 @@ class PathLikelihood:
         return -np.einsum("ij,ij->i", residuals, residuals) / 2
 
     def refined(self) -> PathLikelihood:
+        """The same density with every game on one finer grid."""
         cells = math.ceil(FINER * self.solver.cells)
-        return dataclasses.replace(self, solver=dataclasses.replace(self.solver, cells=cells))
+        solver = dataclasses.replace(self.solver, cells=cells)
+        return dataclasses.replace(self, solver=solver, coarser=())
+
+    def _controls(self, games: Array, paths: Array) -> tuple[Array, Array]:
+        first, *finer = *self.coarser, self.solver
+        controls, peclet = first.controls(games, paths, self.team)
+        for solver in finer:
+            if (steep := peclet > NEAR_LIMIT).any():
+                controls[steep], peclet[steep] = solver.controls(games[steep], paths, self.team)
+        return controls, peclet
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,20 +123,21 @@ def choose_grid(
     likelihood: PathLikelihood, rng: np.random.Generator
 ) -> tuple[PathLikelihood, Laplace]:
     """Refine the grid until it is accurate for the plausible games and admits no more of them."""
-    laplace = Laplace.fit(likelihood)
+    laplace, coarser = Laplace.fit(likelihood), []
     for _ in range(REFINEMENTS):
         z, finer = laplace.draw(rng, TRIAL_DRAWS), likelihood.refined()
         if finer.solver.cells > CELLS.stop:
             break
         coarse, fine = likelihood.log_posterior(z), finer.log_posterior(z)
         excluded, still_excluded = np.isinf(coarse).mean(), np.isinf(fine).mean()
-        # A game that the finer grid excludes too is taken to blow up.
-        if excluded < MAX_SHARE_EXCLUDED and excluded - still_excluded < WORTH_REFINING:
-            likely = coarse >= np.median(coarse)  # the approximation's tails may be far off
-            if _grid_error(coarse[likely], fine[likely]) < GRID_TOLERANCE / 3:
+        likely = coarse >= np.median(coarse)  # the approximation's tails may be far off
+        if _grid_error(coarse[likely], fine[likely]) < GRID_TOLERANCE / 3:
+            # A game that the finer grid excludes too is taken to blow up.
+            if excluded < MAX_SHARE_EXCLUDED and excluded - still_excluded < WORTH_REFINING:
                 break
+            coarser.append(likelihood.solver)
         likelihood, laplace = finer, Laplace.fit(finer)
-    return likelihood, laplace
+    return dataclasses.replace(likelihood, coarser=tuple(coarser)), laplace
 
 
 def resolution_fault(likelihood: PathLikelihood, z: Array) -> tuple[float, str]:
