@@ -30,14 +30,15 @@ def levenberg_marquardt(
     """Improve the best of ``starts``, and return the point with its residuals.
 
     ``residuals`` takes and gives rows, which are infinite for an impossible point. ``jacobian``
-    takes a point and its residuals. The search ends after ``steps``, or when a step gains less than
-    ``tolerance`` as a share of the sum of squares.
+    takes a point and its residuals. The search ends after ``steps``, or when two steps in a row
+    each gain less than ``tolerance`` as a share of the sum of squares. One alone often does so on
+    the way to a much better fit.
     """
     low, high = bounds
     tried = np.clip(starts, low, high)
     found = residuals(tried)
     best = np.argmin(_cost(found))
-    point, errors, damping = tried[best], found[best], FIRST_DAMPING
+    point, errors, damping, last_gain = tried[best], found[best], FIRST_DAMPING, 1.0
     for _ in range(steps):
         if not (np.isfinite(errors).all() and np.isfinite(slopes := jacobian(point, errors)).all()):
             break
@@ -53,8 +54,9 @@ def levenberg_marquardt(
                 point, errors, damping = tried[best], found[best], dampings[best]
                 break
             damping *= FACTORS[-1] / FACTORS[0]
-        if gain < tolerance:
+        if gain <= 0 or max(gain, last_gain) < tolerance:
             break
+        last_gain = gain
     return point, errors
 
 
