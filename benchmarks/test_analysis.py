@@ -1,6 +1,7 @@
 """`redblue analyze` on the 2016 files, imports and report included, against the release."""
 
 import json
+from contextlib import ExitStack
 
 import pytest
 
@@ -54,14 +55,17 @@ def test_the_analysis_against_the_release(benchmark, report, release, command, t
     report("analyze: the calibration's loss over the release's", loss, at_most=1.1)
     for name in ("scores", "calibration", "forecast", "placebos"):
         assert new[0][name] == new[-1][name]
-    for each, (before, now) in zip(threads, times, strict=True):
-        report(f"analyze, --threads {each}: seconds", now)
-        report(f"analyze, --threads {each}: times faster than the release", before / now)
     before, now = (float((tmp_path / f"{b}1/processor_time").read_text()) for b in ("old", "new"))
     report("analyze, --threads 1: processor seconds", now)
     report("analyze, --threads 1: the release's processor time over it", before / now)
-    if len(times) == 2:
-        report("analyze: two threads against one", times[0][1] / times[1][1])
+    with ExitStack() as targets:  # Each is reported, even if another is missed.
+        for each, (before, now) in zip(threads, times, strict=True):
+            report(f"analyze, --threads {each}: seconds", now)
+            label = f"analyze, --threads {each}: times faster than the release"
+            targets.callback(report, label, before / now, at_least=3)
+        if len(times) == 2:
+            ratio = times[0][1] / times[1][1]
+            targets.callback(report, "analyze: two threads against one", ratio, at_least=1.8)
 
 
 @pytest.mark.filterwarnings("ignore::redblue.ConvergenceWarning")
