@@ -50,7 +50,7 @@ def levenberg_marquardt(
             dampings = damping * FACTORS
             tried, found = _try_steps(residuals, point, errors, slopes, dampings, bounds)
             best = np.argmin(_cost(found))
-            if (gain := 1 - _cost(found[best]) / _cost(errors)) > 0:
+            if (gain := float(1 - _cost(found[best]) / _cost(errors))) > 0:
                 point, errors, damping = tried[best], found[best], dampings[best]
                 break
             damping *= FACTORS[-1] / FACTORS[0]

@@ -92,14 +92,15 @@ class Ensemble:
         self._is_independence_move = move is self._mixtures
         if isinstance(move, emcee.moves.DEMove):
             return move.get_proposal(moving, [others], self._random)
-        return (move[side] if self._is_independence_move else move).propose(moving, self._rng)
+        mixture = move[side] if isinstance(move, list) else move
+        return mixture.propose(moving, self._rng)
 
     def update(self, side: int, walkers: Array, values: Array, accepted: NDArray[np.bool_]) -> None:
         """Take what became of the last proposal. The second half's completes a step."""
         self.walkers[self._halves[side]], self.values[self._halves[side]] = walkers, values
         if self._is_independence_move:
             self._tried += len(accepted)
-            self._taken += np.count_nonzero(accepted)
+            self._taken += int(np.count_nonzero(accepted))
         if side == 1:
             self._history.append(self.walkers.copy())
 
