@@ -142,7 +142,8 @@ def _game(found: Found) -> str:
         )
         text += (
             f"But {fit['fits']} distinct games fit about as well, with lambda from {red} for Red "
-            f"and from {blue} for Blue, so the data do not single out one."
+            f"and from {blue} for Blue, so the data do not single out one. "
+            "Another seed may find fits beyond these ranges."
         )
     return f"{text} The payoffs are informed only for final shares of {low:.0%} to {high:.0%}."
 
