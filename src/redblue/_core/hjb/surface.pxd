@@ -3,7 +3,7 @@ from redblue._core.hamiltonian cimport Coefficients
 
 
 cpdef enum Layout:
-    # A record for each time step: its n + 1 edges, then values[TERMS][2][8n + 1] at its nodes.
+    # A record for each time step, with the numbers of its `Element`s from left to right.
     ELEMENTS
     # values[2][n + 1] on an even grid at each time, read with degree 7 or with cubic splines.
     SMOOTH_GRID
@@ -13,9 +13,17 @@ cpdef enum Layout:
 
 
 cdef enum:
-    TERMS = 5  # of a record's polynomial in time
+    TERMS = 5  # of an element's polynomial in time
+    ELEMENT_SIZE = 4 + TERMS * 2 * NODES  # in doubles
+    LARGE = 1 << 19  # doubles in a `Buffer`, which is 4 MB
     STENCIL = 8
     CHUNK = 32  # cells of a grid that are worked out together, in vectors
+
+
+cdef struct Element:
+    # Both values on one cell, from one tau to another. It may belong to several steps.
+    double left, right, begin, end
+    double terms[TERMS][2][NODES]  # as `element_values` weighs them
 
 
 cdef struct Buffer:
@@ -29,8 +37,8 @@ cdef struct Surface:
     Coefficients game  # turns their slopes into controls
     double low, high
     double blur, exponent  # how jumps were blurred, and the power of that in the error
-    Buffer times, starts, values  # a step ends at its time; the first begins at `origin`
-    double origin
+    Buffer times, starts, values  # of the records; a step ends at its time
+    Buffer elements
 
 
 cdef struct Cursor:
@@ -50,6 +58,7 @@ cdef class StoredSurface:
 
 cdef Surface empty_surface(int layout, double low, double high) noexcept nogil
 cdef double* append_record(Surface* surface, double tau, Py_ssize_t size) noexcept nogil
+cdef Py_ssize_t append_element(Surface* surface, const Element* new) noexcept nogil
 cdef bint has_room(const Surface* surface, Py_ssize_t size) noexcept nogil
 cdef void release_surface(Surface* surface) noexcept nogil
 cdef void seek(Cursor* cursor, const Surface* surface, double tau) noexcept nogil
@@ -62,6 +71,26 @@ cdef void read_cells(
 cdef double read_noise(const Cursor* cursor, double x) noexcept nogil
 cdef const double* grid_powers(int layout) noexcept nogil
 cdef double grid_value(const double* values, Py_ssize_t cells, double position) noexcept nogil
+
+
+cdef inline Element* stored_element(const Surface* surface, Py_ssize_t number) noexcept nogil:
+    return <Element*> surface.elements.data + number
+
+
+cdef inline void element_values(
+    const Element* stored, double tau, double[NODES]* values
+) noexcept nogil:
+    """Both players' values at the nodes, from the two ends and the departure from their line."""
+    cdef double s = (tau - stored.begin) / (stored.end - stored.begin), bend = s * (1 - s)
+    cdef double[TERMS] weights = [1 - s, s, bend, s * bend, s * (s * bend)]
+    cdef double total
+    cdef int player, term, i
+    for player in range(2):
+        for i in range(NODES):
+            total = 0.0
+            for term in range(TERMS):
+                total += weights[term] * stored.terms[term][player][i]
+            values[player][i] = total
 
 
 cdef inline Py_ssize_t mirrored(Py_ssize_t node, Py_ssize_t cells) noexcept nogil:

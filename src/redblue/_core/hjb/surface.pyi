@@ -6,8 +6,7 @@ from redblue._types import Array
 
 PAYOFF_HEADER: int
 PAYOFF_PER_PIECE: int
-RECORD_BASE: int
-RECORD_PER_CELL: int
+ELEMENT_TERMS: tuple[int, int, int]
 
 class Layout(IntEnum):
     ELEMENTS = ...

@@ -1,8 +1,8 @@
 """The dense output of a scheme: both players' values, which can be read at any state and time.
 
 A surface is a list of records, one for each kept time; `Layout` says what a record holds. Elements
-are read with their own polynomials in x and the Rosenbrock method's interpolant in time. Even grids
-are read by Lagrange interpolation on eight nodes and eight times.
+are read with their own polynomials in x and in time. Even grids are read by Lagrange interpolation
+on eight nodes and eight times.
 """
 
 from libc.math cimport INFINITY, sqrt
@@ -19,11 +19,12 @@ import numpy as np
 
 cdef enum:
     MAX_VALUES = 1 << 25  # 256 MB
+    # From 32 MB on, glibc grows a block without copying it. Unwritten pages take no memory.
+    MAPPED = 1 << 22
 
 PAYOFF_HEADER = HEADER
 PAYOFF_PER_PIECE = 1 + NODES
-RECORD_BASE = 1 + 2 * TERMS
-RECORD_PER_CELL = 1 + 2 * TERMS * DEGREE
+ELEMENT_TERMS = (TERMS, 2, NODES)
 
 # From eight grid values to the powers of s, which runs from -1 to 1 over the middle cell.
 cdef double[STENCIL][STENCIL] SMOOTH_POWERS = np.linalg.inv(
@@ -47,6 +48,8 @@ cdef bint reserve(Buffer* buffer, Py_ssize_t extra) noexcept nogil:
     cdef Py_ssize_t capacity = max(buffer.size + extra, buffer.capacity * 3 // 2, 64)
     cdef double* grown
     if buffer.size + extra > buffer.capacity:
+        if buffer.size > LARGE:
+            capacity = max(capacity, MAPPED)
         grown = <double*> realloc(buffer.data, capacity * sizeof(double))
         if grown == NULL:
             return False
@@ -55,7 +58,7 @@ cdef bint reserve(Buffer* buffer, Py_ssize_t extra) noexcept nogil:
 
 
 cdef bint has_room(const Surface* surface, Py_ssize_t size) noexcept nogil:
-    return surface.values.size + size <= MAX_VALUES
+    return surface.values.size + surface.elements.size + size <= MAX_VALUES
 
 
 cdef double* append_record(Surface* surface, double tau, Py_ssize_t size) noexcept nogil:
@@ -72,10 +75,21 @@ cdef double* append_record(Surface* surface, double tau, Py_ssize_t size) noexce
     return surface.values.data + start
 
 
+cdef Py_ssize_t append_element(Surface* surface, const Element* new) noexcept nogil:
+    """Its number, or -1 if memory ran out."""
+    cdef Py_ssize_t number = surface.elements.size // ELEMENT_SIZE
+    if not reserve(&surface.elements, ELEMENT_SIZE):
+        return -1
+    stored_element(surface, number)[0] = new[0]
+    surface.elements.size += ELEMENT_SIZE
+    return number
+
+
 cdef void release_surface(Surface* surface) noexcept nogil:
     free(surface.times.data)
     free(surface.starts.data)
     free(surface.values.data)
+    free(surface.elements.data)
     surface[0] = empty_surface(surface.layout, surface.low, surface.high)
 
 
@@ -83,21 +97,13 @@ cdef void seek(Cursor* cursor, const Surface* surface, double tau) noexcept nogi
     cdef const double* times = surface.times.data
     cdef Py_ssize_t count = surface.times.size, end = surface.values.size
     cdef Py_ssize_t index = count_below(times, count - 1, tau)
-    cdef double begin, part
     cursor.surface, cursor.left, cursor.right = surface, INFINITY, -INFINITY
     if surface.layout == Layout.PAYOFF:
         cursor.tau, cursor.cells = tau, (end - HEADER) // (1 + NODES)
     elif surface.layout == Layout.ELEMENTS:
-        begin = times[index - 1] if index else surface.origin
-        part = (tau - begin) / (times[index] - begin)
         if index + 1 < count:
             end = <Py_ssize_t> surface.starts.data[index + 1]
-        cursor.cells = (end - <Py_ssize_t> surface.starts.data[index]) // (1 + 2 * TERMS * DEGREE)
-        cursor.terms = TERMS
-        cursor.weights[0], cursor.weights[1] = 1 - part, part
-        cursor.weights[2] = part * (1 - part)
-        cursor.weights[3] = part * cursor.weights[2]
-        cursor.weights[4] = part * cursor.weights[3]
+        cursor.tau, cursor.cells = tau, end - <Py_ssize_t> surface.starts.data[index]
     else:
         cursor.cells = end // (2 * count) - 1
         cursor.terms = <int> min(count, STENCIL)
@@ -122,10 +128,14 @@ cdef inline void weigh_times(Cursor* cursor, const double* times, double tau) no
         cursor.weights[i] = above / below
 
 
+cdef inline const Element* element_of(const Cursor* cursor, Py_ssize_t cell) noexcept nogil:
+    return stored_element(cursor.surface, <Py_ssize_t> cursor.record[cell])
+
+
 cdef double edge(const Cursor* cursor, Py_ssize_t index) noexcept nogil:
     cdef const Surface* surface = cursor.surface
     if surface.layout == Layout.ELEMENTS:
-        return cursor.record[index]
+        return element_of(cursor, index - 1).right if index else element_of(cursor, 0).left
     if surface.layout == Layout.PAYOFF:
         return cursor.record[HEADER + index]
     return (surface.low * (cursor.cells - index) + surface.high * index) / cursor.cells
@@ -145,18 +155,20 @@ cdef inline void to_powers(
 
 
 cdef void load_element(Cursor* cursor, double x) noexcept nogil:
-    cdef Py_ssize_t cell = count_below(cursor.record + 1, cursor.cells - 1, x)
-    cdef Py_ssize_t nodes = DEGREE * cursor.cells + 1
-    cdef const double* first = cursor.record + cursor.cells + 1 + DEGREE * cell
-    cdef double[NODES] values
-    cdef int player, term, i
-    cursor.left, cursor.right = cursor.record[cell], cursor.record[cell + 1]
+    cdef Py_ssize_t middle, first = 0, last = cursor.cells - 1
+    cdef double[2][NODES] values
+    cdef int player
+    while first < last:
+        middle = (first + last) // 2
+        if element_of(cursor, middle).right < x:
+            first = middle + 1
+        else:
+            last = middle
+    cdef const Element* stored = element_of(cursor, first)
+    cursor.left, cursor.right = stored.left, stored.right
+    element_values(stored, cursor.tau, values)
     for player in range(2):
-        for i in range(NODES):
-            values[i] = 0.0
-            for term in range(TERMS):
-                values[i] += cursor.weights[term] * first[(2 * term + player) * nodes + i]
-        to_powers(&element.to_powers[0][0], values, NODES, cursor.powers[player])
+        to_powers(&element.to_powers[0][0], values[player], NODES, cursor.powers[player])
 
 
 cdef const double* grid_powers(int layout) noexcept nogil:
@@ -279,6 +291,7 @@ def restore(state):
     copy_in(&stored.surface.times, state["times"])
     copy_in(&stored.surface.starts, state["starts"])
     copy_in(&stored.surface.values, state["values"])
+    copy_in(&stored.surface.elements, state["elements"])
     return stored
 
 
@@ -296,7 +309,7 @@ cdef class StoredSurface:
         return {
             "layout": s.layout, "game": s.game, "low": s.low, "high": s.high, "blur": s.blur,
             "exponent": s.exponent, "times": copy_out(&s.times), "starts": copy_out(&s.starts),
-            "values": copy_out(&s.values),
+            "values": copy_out(&s.values), "elements": copy_out(&s.elements),
         }
 
     @property

@@ -10,17 +10,17 @@ from libc.math cimport INFINITY, isfinite, pow, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from redblue._core.common.element cimport DEGREE, NODES, count_below
+from redblue._core.common.element cimport NODES, count_below
+from redblue._core.hjb.implicit.dense_output cimport keep_step
 from redblue._core.hjb.implicit.mesh cimport (
     Cell, Knots, Mesh, Tolerances, measure_modes, merge_cells, release_mesh, set_allowed_errors,
     split_at_knots, split_cells, steepness, values_at, width,
 )
 from redblue._core.hjb.implicit.rates cimport quadrature_error
 from redblue._core.hjb.implicit.rosenbrock cimport start_stepper, take_step
-from redblue._core.hjb.implicit.stepper cimport StepResult
 from redblue._core.hjb.implicit.terminal cimport Jumps, adapted_mesh, even_mesh
 from redblue._core.hjb.problem cimport RATES, Budget, Halt, Problem, Term, stays_bounded
-from redblue._core.hjb.surface cimport TERMS, Surface, append_record, has_room
+from redblue._core.hjb.surface cimport Surface
 
 cdef double TIME_MARGIN = 1e-11  # of the horizon: how far from a jump in time a rate is sampled
 cdef double UNRESOLVED = 5.0  # a step that leaves this `truncation` is taken again on finer cells
@@ -69,44 +69,11 @@ cdef Halt start_integrator(
     return halt
 
 
-cdef Halt keep_step(Integrator* ode, double end) noexcept nogil:
-    """Append the step's dense output to the surface, in the layout ELEMENTS."""
-    cdef const Mesh* mesh = &ode.mesh
-    cdef Py_ssize_t nodes = DEGREE * mesh.count + 1, size = mesh.count + 1 + 2 * TERMS * nodes
-    cdef const StepResult* result
-    cdef const double* source
-    cdef double* record
-    cdef int index, term, player
-    if not ode.surface.times.size:
-        ode.surface.origin = ode.tau
-    if not has_room(ode.surface, size):
-        return Halt.EXHAUSTED
-    record = append_record(ode.surface, end, size)
-    if record == NULL:
-        return Halt.OUT_OF_MEMORY
-    for index in range(mesh.count):
-        record[index], record[index + 1] = mesh.cells[index].left, mesh.cells[index].right
-        result = &ode.stepper.results[index]
-        for term in range(TERMS):
-            for player in range(2):
-                if term == 0:
-                    source = mesh.cells[index].values[player]
-                elif term == 1:
-                    source = result.values[player]
-                else:
-                    source = result.dense_output[term - 2][player]
-                memcpy(
-                    record + mesh.count + 1 + (2 * term + player) * nodes + DEGREE * index,
-                    source, NODES * sizeof(double),
-                )
-    return Halt.FINISHED
-
-
 cdef Halt accept_step(Integrator* ode, double end) noexcept nogil:
     cdef Halt halt = Halt.FINISHED
     cdef int i
     if ode.surface != NULL and end > ode.keep_from:
-        halt = keep_step(ode, end)
+        halt = keep_step(ode.surface, &ode.mesh, ode.stepper.results, ode.tau, end)
     for i in range(ode.mesh.count):
         memcpy(
             ode.mesh.cells[i].values, ode.stepper.results[i].values,

@@ -8,6 +8,8 @@ cdef struct Cell:
     double values[FIELDS][NODES]
     double allowed[FIELDS]  # the local error
     double truncation, curvature  # the highest and the lowest nonlinear modes, in allowed errors
+    Py_ssize_t element  # the last that `dense_output` kept of it, or -1
+    double misfit  # of that element
 
 
 cdef struct Tolerances:

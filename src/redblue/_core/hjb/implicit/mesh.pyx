@@ -119,6 +119,7 @@ cdef void fill(
     cdef double[FIELDS] values
     cdef const Cell* source
     cdef int field, i
+    cell.element = -1
     for i in range(NODES):
         source = first if node_offset(cell, i, first) <= width(first) else last
         interpolate(source, node_offset(cell, i, source), mesh.fields, values)

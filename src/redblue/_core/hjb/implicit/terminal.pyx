@@ -174,6 +174,7 @@ cdef Halt sample_cell(Cell* cell, const Problem* problem, Budget* budget) noexce
     cdef double[NODES] x
     cdef int player, i
     memset(cell.values, 0, sizeof(cell.values))
+    cell.element = -1
     for player in range(2):
         payoff = &problem.payoff[player]
         for i in range(NODES):
