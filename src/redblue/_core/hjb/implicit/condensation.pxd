@@ -2,13 +2,23 @@
 # number.
 #
 # Each element's inner unknowns are eliminated, several elements at once, which leaves a block
-# tridiagonal system on the edges. An element has NODES * size unknowns: the inner ones, then
-# `size` at its left end and `size` at its right. `size` is 1 or 2 and a constant in every
-# call, so that the loops unroll. There is no pivoting: where the matrix is far from definite
-# the step's error is large, and the step is taken again.
+# tridiagonal system on the edges. An element's matrix has a `size` by `size` block for each pair of
+# its nodes, since `size` fields are coupled. A solve takes `count` such systems with the same
+# matrix. Both numbers are constants in every call, so that the loops over them unroll.
+#
+# There is no pivoting: where the matrix is far from definite the step's error is large, and the
+# step is taken again.
 
 from redblue._core.common.element cimport NODES
 from redblue._core.common.lanes cimport lanes, parts, splat
+
+
+cdef enum:
+    INNER = NODES - 2  # nodes come in the order of elimination: these, the left end, the right end
+    MOST_FIELDS = 5  # in one solve, which has size * count
+
+
+ctypedef lanes Field[NODES]  # one function on LANES elements, as [node][element]
 
 
 cdef struct EdgeRow:
@@ -16,53 +26,118 @@ cdef struct EdgeRow:
     double lower[2][2]
     double inverse[2][2]
     double upper[2][2]
-    double unknown[2]
+    double unknown[MOST_FIELDS]
+
+
+cdef inline lanes* block(lanes* matrix, int row, int column, int size) noexcept nogil:
+    return matrix + (row * NODES + column) * size * size
+
+
+cdef inline void invert_block(lanes* entries, int size) noexcept nogil:
+    cdef lanes scale
+    if size == 1:
+        entries[0] = splat(1.0) / entries[0]
+        return
+    scale = splat(1.0) / (entries[0] * entries[3] - entries[1] * entries[2])
+    entries[0], entries[3] = entries[3] * scale, entries[0] * scale
+    entries[1], entries[2] = -entries[1] * scale, -entries[2] * scale
+
+
+cdef inline void subtract_product(
+    const lanes* left, const lanes* right, lanes* out, int size
+) noexcept nogil:
+    cdef lanes[4] total
+    cdef int i, k
+    for i in range(size * size):
+        total[i] = out[i]
+        for k in range(size):
+            total[i] -= left[i - i % size + k] * right[k * size + i % size]
+    for i in range(size * size):
+        out[i] = total[i]
 
 
 cdef inline void eliminate(lanes* matrix, int size) noexcept nogil:
-    """LU factors of the inner unknowns, in place. The corner becomes their Schur complement."""
-    cdef int row, column, pivot, n = NODES * size
-    cdef lanes factor, inverse
-    for pivot in range(n - 2 * size):
-        inverse = splat(1.0) / matrix[pivot * n + pivot]
-        matrix[pivot * n + pivot] = inverse
-        for row in range(pivot + 1, n):
-            factor = matrix[row * n + pivot] * inverse
-            matrix[row * n + pivot] = factor
-            for column in range(pivot + 1, n):
-                matrix[row * n + column] -= factor * matrix[pivot * n + column]
+    """Block LU factors of the inner nodes, in place. The corner becomes their Schur complement."""
+    cdef lanes[4] factor
+    cdef lanes* inverse
+    cdef lanes* lower
+    cdef int row, column, pivot, i
+    for pivot in range(INNER):
+        inverse = block(matrix, pivot, pivot, size)
+        invert_block(inverse, size)
+        for row in range(pivot + 1, NODES):
+            lower = block(matrix, row, pivot, size)
+            for i in range(size * size):
+                factor[i] = splat(0.0)
+            subtract_product(lower, inverse, factor, size)
+            for i in range(size * size):
+                lower[i] = factor[i] = -factor[i]
+            for column in range(pivot + 1, NODES):
+                subtract_product(
+                    factor, block(matrix, pivot, column, size), block(matrix, row, column, size),
+                    size,
+                )
 
 
-cdef inline void substitute_forward(const lanes* matrix, lanes* vector, int size) noexcept nogil:
-    cdef int row, column, n = NODES * size
+cdef inline void reduce_row(
+    lanes* matrix, const Field* x, int row, int known, bint back, int size, int count, lanes* rest
+) noexcept nogil:
+    """A row's right-hand sides, less its products with the unknowns of `known` nodes.
+
+    Those are the first nodes, or the last if going `back`. The newest is taken last, and each
+    column of a block has its own sum, so that no product waits long for another.
+    """
+    cdef lanes[MOST_FIELDS][2] sums
+    cdef const lanes* entries
+    cdef int node, column, field, k
+    for field in range(size * count):
+        sums[field][0], sums[field][1] = x[field][row], splat(0.0)
+    for node in range(known):
+        column = NODES - 1 - node if back else node
+        entries = block(matrix, row, column, size)
+        for field in range(size * count):
+            for k in range(size):
+                sums[field][k] -= (
+                    entries[field % size * size + k] * x[field - field % size + k][column]
+                )
+    for field in range(size * count):
+        rest[field] = sums[field][0] + sums[field][1] if size == 2 else sums[field][0]
+
+
+cdef inline void substitute_forward(lanes* matrix, Field* x, int size, int count) noexcept nogil:
+    cdef lanes[MOST_FIELDS] rest
+    cdef int row, field
+    for row in range(1, NODES):
+        reduce_row(matrix, x, row, min(row, INNER), False, size, count, rest)
+        for field in range(size * count):
+            x[field][row] = rest[field]
+
+
+cdef inline void substitute_back(lanes* matrix, Field* x, int size, int count) noexcept nogil:
+    cdef lanes[MOST_FIELDS] rest
+    cdef const lanes* inverse
     cdef lanes total
-    for row in range(1, n):
-        total = vector[row]
-        for column in range(min(row, n - 2 * size)):
-            total -= matrix[row * n + column] * vector[column]
-        vector[row] = total
-
-
-cdef inline void substitute_back(const lanes* matrix, lanes* vector, int size) noexcept nogil:
-    cdef int row, column, n = NODES * size
-    cdef lanes total
-    for row in range(n - 2 * size - 1, -1, -1):
-        total = vector[row]
-        for column in range(n - 1, row, -1):
-            total -= matrix[row * n + column] * vector[column]
-        vector[row] = total * matrix[row * n + row]
+    cdef int row, field, k
+    for row in range(INNER - 1, -1, -1):
+        reduce_row(matrix, x, row, NODES - 1 - row, True, size, count, rest)
+        inverse = block(matrix, row, row, size)
+        for field in range(size * count):
+            total = splat(0.0)
+            for k in range(size):
+                total += inverse[field % size * size + k] * rest[field - field % size + k]
+            x[field][row] = total
 
 
 cdef inline void assemble_edges(EdgeRow* left, lanes* matrix, int lane, int size) noexcept nogil:
     """Add an eliminated element to the rows of its two edges, working from left to right."""
-    cdef int i, j, n = NODES * size
-    cdef lanes* corner = matrix + (n - 2 * size) * (n + 1)
+    cdef int i, j, k
     for i in range(size):
         for j in range(size):
-            left[0].inverse[i][j] += parts(corner[i * n + j])[lane]
-            left[0].upper[i][j] = parts(corner[i * n + size + j])[lane]
-            left[1].lower[i][j] = parts(corner[(size + i) * n + j])[lane]
-            left[1].inverse[i][j] = parts(corner[(size + i) * n + size + j])[lane]
+            k = i * size + j
+            left[0].inverse[i][j] += parts(block(matrix, INNER, INNER, size)[k])[lane]
+            left[0].upper[i][j] = parts(block(matrix, INNER, INNER + 1, size)[k])[lane]
+            left[1].lower[i][j] = parts(block(matrix, INNER + 1, INNER, size)[k])[lane]
+            left[1].inverse[i][j] = parts(block(matrix, INNER + 1, INNER + 1, size)[k])[lane]
 
 
 cdef inline void invert(EdgeRow* edge, int size) noexcept nogil:
@@ -97,23 +172,28 @@ cdef inline void factor_edges(EdgeRow* rows, int elements, int size) noexcept no
     invert(rows + elements, size)
 
 
-cdef inline void solve_edges(EdgeRow* rows, int elements, int size) noexcept nogil:
-    cdef double[2] rest
+cdef inline void solve_edges(EdgeRow* rows, int elements, int size, int count) noexcept nogil:
+    cdef double[MOST_FIELDS] rest, known
     cdef EdgeRow* edge
-    cdef int index, i, j
-    for index in range(elements):
+    cdef int index, field, k
+    for field in range(size * count):
+        known[field] = rows.unknown[field]
+    for index in range(1, elements + 1):
         edge = rows + index
-        for i in range(size):
-            for j in range(size):
-                edge[1].unknown[i] -= edge[1].lower[i][j] * edge.unknown[j]
+        for field in range(size * count):
+            rest[field] = edge.unknown[field]
+            for k in range(size):
+                rest[field] -= edge.lower[field % size][k] * known[field - field % size + k]
+        for field in range(size * count):
+            edge.unknown[field] = known[field] = rest[field]
     for index in range(elements, -1, -1):
         edge = rows + index
-        for i in range(size):
-            rest[i] = edge.unknown[i]
-            if index < elements:
-                for j in range(size):
-                    rest[i] -= edge.upper[i][j] * edge[1].unknown[j]
-        for i in range(size):
-            edge.unknown[i] = 0.0
-            for j in range(size):
-                edge.unknown[i] += edge.inverse[i][j] * rest[j]
+        for field in range(size * count):
+            rest[field] = edge.unknown[field]
+            for k in range(size if index < elements else 0):
+                rest[field] -= edge.upper[field % size][k] * known[field - field % size + k]
+        for field in range(size * count):
+            known[field] = 0.0
+            for k in range(size):
+                known[field] += edge.inverse[field % size][k] * rest[field - field % size + k]
+            edge.unknown[field] = known[field]

@@ -11,9 +11,6 @@
 # Where the diffusivity a = (σ² + v)/2 varies, each step freezes it at its first value a₀. The
 # equation is multiplied by ν/a₀, which only scales the mass, and (a - a₀) f'' joins the source.
 # Here f'' is the weak second derivative, -∫ φ' f' dx / ∫ φ dx, from which Red's v follows too.
-#
-# A `Field` holds one function on LANES elements, as [node][element]. The nodes are in the order of
-# elimination: the inner ones, the left end, the right end.
 
 from redblue._core.common.element cimport NODES
 from redblue._core.common.lanes cimport LANES, lanes, parts, splat
@@ -22,17 +19,11 @@ from redblue._core.hamiltonian cimport (
     hamiltonian_by_noise, hamiltonian_by_other_control, hamiltonian_by_value, local_diffusivity,
     optimal_control, velocity,
 )
+from redblue._core.hjb.implicit.condensation cimport INNER, Field, block
 from redblue._core.hjb.problem cimport (
     COST, DRIFT, FIELDS, NOISE, NOISE_STRATEGY, RATES, STRATEGY, VOLATILITY, WIN,
     statistic_by_control, statistic_source,
 )
-
-
-cdef enum:
-    INNER = NODES - 2
-
-
-ctypedef lanes Field[NODES]
 
 
 cdef struct Equations:
@@ -139,12 +130,11 @@ cdef inline double diffusivity_at(
     return local_diffusivity(point, sigma)
 
 
-cdef inline void add_sources(
+cdef inline void find_sources(
     const Equations* equations, const Elements* elements, const Field* values, const Field* slopes,
-    const Field* curvatures, int fields, double weight, Field* out,
+    const Field* curvatures, int fields, Field* sources,
 ) noexcept nogil:
-    """Add `weight` times the sources S at the nodes, without the mass."""
-    cdef Field[FIELDS] sources
+    """The sources S at the nodes, without the mass."""
     cdef Field noise, local
     cdef Point point
     cdef int field, i
@@ -172,9 +162,20 @@ cdef inline void add_sources(
         parts(sources[NOISE][0])[i] = (
             velocity(&point) * at(slopes[NOISE], i) + equations.per_horizon * at(noise, i)
         )
-    for field in range(fields):
-        for i in range(NODES if equations.varies else 0):
+    for field in range(fields if equations.varies else 0):
+        for i in range(NODES):
             sources[field][i] += (local[i] - elements.frozen[i]) * curvatures[field][i]
+
+
+cdef inline void add_sources(
+    const Equations* equations, const Elements* elements, const Field* values, int fields,
+    double weight, Field* out,
+) noexcept nogil:
+    """Add `weight` times the sources at the start of the step, with the rates that are loaded."""
+    cdef Field[FIELDS] sources
+    cdef int field, i
+    find_sources(equations, elements, values, elements.slopes, elements.curvatures, fields, sources)
+    for field in range(fields):
         for i in range(NODES):
             out[field][i] += weight * sources[field][i]
 
@@ -252,16 +253,11 @@ cdef inline void add_response(
                 )
 
 
-cdef inline int slot(int node, int field, int size) noexcept nogil:
-    """The place of an unknown in an element's vector, when `size` fields are solved together."""
-    return node * size + field
-
-
 cdef inline void step_matrix(
     const Equations* equations, const Elements* elements, double shift, int size, lanes* matrix
 ) noexcept nogil:
     """shift * mass - Jacobian: of both values if `size` is 2, and of a statistic if it is 1."""
-    cdef lanes weight, speed, cross
+    cdef lanes weight, speed, cross, stiffness
     cdef lanes* row
     cdef int own, i, j
     if size == 2:
@@ -270,17 +266,13 @@ cdef inline void step_matrix(
         weight = elements.mass[i] * elements.stretch
         speed = weight * elements.velocity[i]
         for own in range(size):
-            row = matrix + slot(i, own, size) * NODES * size
             cross = weight * elements.cross[own][i]
             for j in range(NODES):
-                row[slot(j, own, size)] = (
-                    equations.stiffness[i][j] * elements.stretch
-                    - equations.derivative[i][j] * speed
-                )
+                row = block(matrix, i, j, size) + own * size
+                stiffness = equations.stiffness[i][j] * elements.stretch
+                row[own] = stiffness - equations.derivative[i][j] * speed
                 if size == 2:
-                    row[slot(j, 1 - own, size)] = -equations.derivative[i][j] * cross
-            row[slot(i, own, size)] += shift * elements.mass[i]
-            for j in range(NODES if size == 2 and equations.varies else 0):
-                row[slot(j, 0, size)] += (
-                    equations.stiffness[i][j] * (elements.by_curvature[own][i] * elements.stretch)
-                )
+                    row[1 - own] = -equations.derivative[i][j] * cross
+                    if equations.varies:
+                        row[0] += stiffness * elements.by_curvature[own][i]
+            block(matrix, i, i, size)[own * size + own] += shift * elements.mass[i]

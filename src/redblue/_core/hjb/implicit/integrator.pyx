@@ -72,7 +72,7 @@ cdef Halt start_integrator(
 cdef Halt accept_step(Integrator* ode, double end) noexcept nogil:
     cdef Halt halt = Halt.FINISHED
     cdef int i
-    if ode.surface != NULL and end > ode.keep_from:
+    if ode.stepper.dense:
         halt = keep_step(ode.surface, &ode.mesh, ode.stepper.results, ode.tau, end)
     for i in range(ode.mesh.count):
         memcpy(
@@ -168,6 +168,7 @@ cdef Halt try_step(Integrator* ode, double stop) noexcept nogil:
     step = end - ode.tau
     mesh.tolerances.spread = ode.problem.game.sigma * sqrt(end)
     set_allowed_errors(mesh)
+    ode.stepper.dense = ode.surface != NULL and end > ode.keep_from
     halt = take_step(&ode.stepper, mesh, ode.tau, step)
     if halt:
         return halt
@@ -211,7 +212,7 @@ cdef Halt fixed_implicit_run(
     cdef long step = 0
     cdef int i, field
     reset(&ode, problem, budget)
-    ode.surface = surface
+    ode.surface, ode.stepper.dense = surface, True
     cdef Halt halt = even_mesh(&ode.mesh, problem, cells, budget)
     while not halt and step < steps:
         step += 1

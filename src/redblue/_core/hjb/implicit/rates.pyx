@@ -6,7 +6,8 @@ from libc.string cimport memset
 from redblue._core.common.element cimport DEGREE, NODES
 from redblue._core.common.lanes cimport LANES, lanes, parts
 from redblue._core.hamiltonian cimport Point, has_kinks, max_effort, optimal_control, running_cost
-from redblue._core.hjb.implicit.galerkin cimport INNER, node_at
+from redblue._core.hjb.implicit.condensation cimport INNER
+from redblue._core.hjb.implicit.galerkin cimport node_at
 from redblue._core.hjb.implicit.mesh cimport Cell, mode_pair, width
 from redblue._core.hjb.implicit.moving_breaks cimport project_rate
 from redblue._core.hjb.implicit.stepper cimport Stepper, batch_count

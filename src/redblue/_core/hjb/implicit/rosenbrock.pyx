@@ -12,22 +12,22 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
 from redblue._core.common.element cimport DEGREE, NODES, element
-from redblue._core.common.lanes cimport LANES, lanes, parts
+from redblue._core.common.lanes cimport LANES, lanes, parts, splat
 from redblue._core.common.platform cimport AVX2, avx2_void, simd_level
 from redblue._core.hamiltonian cimport diffusivity
 from redblue._core.hjb.implicit.condensation cimport (
-    EdgeRow, assemble_edges, eliminate, factor_edges, solve_edges, substitute_back,
+    INNER, EdgeRow, Field, assemble_edges, eliminate, factor_edges, solve_edges, substitute_back,
     substitute_forward,
 )
 from redblue._core.hjb.implicit.galerkin cimport (
-    INNER, Elements, Field, add_diffusion, add_response, add_sources, differentiate,
-    freeze_diffusivity, linearise, node_at, slot, step_matrix,
+    Elements, add_diffusion, add_response, add_sources, differentiate, find_sources,
+    freeze_diffusivity, linearise, node_at, step_matrix,
 )
 from redblue._core.hjb.implicit.mesh cimport Cell, Mesh, width
 from redblue._core.hjb.implicit.rates cimport load_rates
 from redblue._core.hjb.implicit.stepper cimport STAGES, Batch, Stepper, StepResult, batch_count
 from redblue._core.hjb.problem cimport (
-    FIELDS, Budget, Halt, Problem, depends_on_time, diffusion_varies, margin, spend,
+    FIELDS, MEAN, NOISE, Budget, Halt, Problem, depends_on_time, diffusion_varies, margin, spend,
 )
 
 from redblue._core.hjb.implicit import rodas5p
@@ -40,7 +40,6 @@ cdef double[STAGES] TIME_WEIGHTS = rodas5p.TIME_WEIGHTS
 cdef double[3][STAGES] DENSE_WEIGHTS = rodas5p.DENSE_WEIGHTS
 cdef double[STAGES] SOURCE_ERROR_WEIGHTS = rodas5p.SOURCE_ERROR_WEIGHTS
 cdef double SOURCE_ERROR_BY_TIME = rodas5p.SOURCE_ERROR_BY_TIME
-cdef int[NODES] ORDER = [node_at(place) for place in range(NODES)]
 cdef int[NODES] PLACE = [INNER, *range(INNER), INNER + 1]  # of each node in a Field
 
 
@@ -55,15 +54,15 @@ cdef void start_stepper(Stepper* stepper, const Problem* problem, Budget* budget
     for i in range(2):
         stepper.equations.free[i] = not problem.held[i]
     for i in range(NODES):
-        stepper.equations.weights[i] = element.weights[ORDER[i]]
+        stepper.equations.weights[i] = element.weights[node_at(i)]
         for j in range(NODES):
-            stepper.equations.derivative[i][j] = element.derivative[ORDER[i]][ORDER[j]]
+            stepper.equations.derivative[i][j] = element.derivative[node_at(i)][node_at(j)]
             stepper.equations.diffusion[i][j] = (
-                -nu * element.derivative[ORDER[j]][ORDER[i]] * element.weights[ORDER[j]]
+                -nu * element.derivative[node_at(j)][node_at(i)] * element.weights[node_at(j)]
             )
             for k in range(NODES):
                 stepper.equations.stiffness[i][j] += nu * element.weights[k] * (
-                    element.derivative[k][ORDER[i]] * element.derivative[k][ORDER[j]]
+                    element.derivative[k][node_at(i)] * element.derivative[k][node_at(j)]
                 )
 
 
@@ -103,7 +102,7 @@ cdef void load_mesh(Stepper* stepper, const Mesh* mesh) noexcept nogil:
         for i in range(NODES):
             parts(batch.elements.mass[i])[index % LANES] = stepper.equations.weights[i] * half
             parts(batch.elements.frozen[i])[index % LANES] = 0.0
-            x[i] = cell.left + half * (element.nodes[ORDER[i]] + 1)
+            x[i] = cell.left + half * (element.nodes[node_at(i)] + 1)
         # A rate may jump at a pinned edge, and each cell needs its own side.
         x[INNER] = cell.left + (inset if cell.pinned else 0.0)
         x[INNER + 1] = cell.right - (inset if index + 1 >= mesh.count or cell[1].pinned else 0.0)
@@ -136,11 +135,11 @@ cdef inline void stage_state(
     cdef Field change
     cdef int i
     if not stepper.equations.varies:
-        combine(batch, STATE_WEIGHTS[stage], stage, field, 1, batch.start[field], 1, state)
+        combine(batch, STATE_WEIGHTS[stage], stage, field, batch.start[field], state)
         differentiate(&stepper.equations, &batch.elements, state, slope)
         return
     # Only the change is differentiated, lest the curvature magnify the state's rounding.
-    combine(batch, STATE_WEIGHTS[stage], stage, field, 1, batch.start[field], 0, change)
+    combine(batch, STATE_WEIGHTS[stage], stage, field, NULL, change)
     differentiate(&stepper.equations, &batch.elements, change, slope)
     for i in range(NODES):
         state[i] = batch.start[field][i] + change[i]
@@ -190,13 +189,12 @@ cdef inline void load_state(Stepper* stepper, const Mesh* mesh, int fields) noex
             cell = &mesh.cells[min(index * LANES + lane, mesh.count - 1)]
             for field in range(fields):
                 for i in range(NODES):
-                    parts(batch.start[field][i])[lane] = cell.values[field][ORDER[i]]
+                    parts(batch.start[field][i])[lane] = cell.values[field][node_at(i)]
         for field in range(fields):
             differentiate(
                 &stepper.equations, &batch.elements, batch.start[field],
                 batch.elements.slopes[field],
             )
-        memset(batch.by_time, 0, fields * sizeof(Field))
     if stepper.equations.varies:
         load_curvatures(stepper, 0, fields)
         for index in range(batch_count(mesh.count)):
@@ -214,14 +212,16 @@ cdef inline Halt differentiate_in_time(
     cdef double[3] weights = [-1.5, 2.0, -0.5]
     cdef Batch* batch
     cdef int point, index
+    for index in range(batch_count(stepper.cells)):
+        memset(stepper.batches[index].by_time, 0, fields * sizeof(Field))
     for point in range(2, -1, -1):
         if load_rates(stepper, tau + point * nudge, False):
             return Halt.NOT_FINITE
         for index in range(batch_count(stepper.cells)):
             batch = &stepper.batches[index]
             add_sources(
-                &stepper.equations, &batch.elements, batch.start, batch.elements.slopes,
-                batch.elements.curvatures, fields, weights[point] / nudge, batch.by_time,
+                &stepper.equations, &batch.elements, batch.start, fields, weights[point] / nudge,
+                batch.by_time,
             )
     return Halt.FINISHED
 
@@ -251,50 +251,45 @@ cdef inline void factor(Stepper* stepper, double step, int size) noexcept nogil:
     factor_edges(rows, stepper.cells, size)
 
 
-cdef inline void solve(Stepper* stepper, int stage, int first, int size) noexcept nogil:
-    """Replace the right-hand sides of `size` fields from `first` on by the solution."""
+cdef inline void solve(Stepper* stepper, int stage, int first, int size, int count) noexcept nogil:
+    """Replace the right-hand sides of size * count fields from `first` on by the solution."""
     cdef EdgeRow* rows = stepper.pair_rows if size == 2 else stepper.single_rows
     cdef EdgeRow* edge
-    cdef Batch* batch
-    cdef int index, lane, field, i
-    rows.unknown[0] = rows.unknown[1] = 0.0
+    cdef Field* x
+    cdef int index, lane, field
+    memset(rows.unknown, 0, sizeof(rows.unknown))
     for index in range(batch_count(stepper.cells)):
-        batch = &stepper.batches[index]
-        for field in range(size):
-            for i in range(NODES):
-                batch.vector[slot(i, field, size)] = batch.stages[stage][first + field][i]
-        substitute_forward(matrix_of(batch, size), batch.vector, size)
+        x = stepper.batches[index].stages[stage] + first
+        substitute_forward(matrix_of(&stepper.batches[index], size), x, size, count)
         for lane in range(min(LANES, stepper.cells - index * LANES)):
             edge = rows + index * LANES + lane
-            for field in range(size):
-                edge[0].unknown[field] += parts(batch.vector[slot(INNER, field, size)])[lane]
-                edge[1].unknown[field] = parts(batch.vector[slot(INNER + 1, field, size)])[lane]
-    solve_edges(rows, stepper.cells, size)
+            for field in range(size * count):
+                edge[0].unknown[field] += parts(x[field][INNER])[lane]
+                edge[1].unknown[field] = parts(x[field][INNER + 1])[lane]
+    solve_edges(rows, stepper.cells, size, count)
     for index in range(batch_count(stepper.cells)):
-        batch = &stepper.batches[index]
+        x = stepper.batches[index].stages[stage] + first
         for lane in range(LANES):
             edge = rows + min(index * LANES + lane, stepper.cells - 1)
-            for field in range(size):
-                parts(batch.vector[slot(INNER, field, size)])[lane] = edge[0].unknown[field]
-                parts(batch.vector[slot(INNER + 1, field, size)])[lane] = edge[1].unknown[field]
-        substitute_back(matrix_of(batch, size), batch.vector, size)
-        for field in range(size):
-            for i in range(NODES):
-                batch.stages[stage][first + field][i] = batch.vector[slot(i, field, size)]
+            for field in range(size * count):
+                parts(x[field][INNER])[lane] = edge[0].unknown[field]
+                parts(x[field][INNER + 1])[lane] = edge[1].unknown[field]
+    for index in range(batch_count(stepper.cells)):  # apart, since a vector's parts are slow to land
+        x = stepper.batches[index].stages[stage] + first
+        substitute_back(matrix_of(&stepper.batches[index], size), x, size, count)
 
 
 cdef inline void combine(
-    const Batch* batch, const double* weights, int stages, int field, double scale,
-    const lanes* base, double base_scale, lanes* out,
+    const Batch* batch, const double* weights, int stages, int field, const lanes* base, lanes* out
 ) noexcept nogil:
-    """out = base_scale * base + scale * Σ weights * stages, for one field."""
+    """out = base + Σ weights * stages, for one field. A NULL base is zero."""
     cdef Field total
     cdef int stage, i
     for i in range(NODES):
-        total[i] = base_scale * base[i]
+        total[i] = splat(0.0) if base == NULL else base[i]
     for stage in range(stages):
         for i in range(NODES):
-            total[i] += scale * weights[stage] * batch.stages[stage][field][i]
+            total[i] += weights[stage] * batch.stages[stage][field][i]
     for i in range(NODES):
         out[i] = total[i]
 
@@ -302,22 +297,26 @@ cdef inline void combine(
 cdef inline void right_hand_side(
     const Stepper* stepper, Batch* batch, int stage, double step, int fields
 ) noexcept nogil:
-    cdef Field[FIELDS] states, slopes
-    cdef Field* out = batch.stages[stage]
+    cdef Field[FIELDS] states, slopes, sources
+    cdef Field total
+    cdef double[STAGES] weights
     cdef int field, i
+    for i in range(STAGES):
+        weights[i] = RATE_WEIGHTS[stage][i] * (1 / step)
     for field in range(fields):
         stage_state(stepper, batch, stage, field, states[field], slopes[field])
-        combine(
-            batch, RATE_WEIGHTS[stage], stage, field, 1 / step, batch.by_time[field],
-            step * TIME_WEIGHTS[stage], out[field],
-        )
-    add_sources(
-        &stepper.equations, &batch.elements, states, slopes, batch.curvatures, fields, 1.0, out
+    find_sources(
+        &stepper.equations, &batch.elements, states, slopes, batch.curvatures, fields, sources
     )
     for field in range(fields):
+        combine(batch, weights, stage, field, sources[field], total)
+        for i in range(NODES if stepper.timed else 0):
+            total[i] += step * TIME_WEIGHTS[stage] * batch.by_time[field][i]
         for i in range(NODES):
-            out[field][i] *= batch.elements.mass[i]
-        add_diffusion(&stepper.equations, slopes[field], out[field])
+            total[i] *= batch.elements.mass[i]
+        add_diffusion(&stepper.equations, slopes[field], total)
+        for i in range(NODES):
+            batch.stages[stage][field][i] = total[i]
 
 
 cdef inline void add_source_error(Stepper* stepper, int stage, double step) noexcept nogil:
@@ -331,8 +330,8 @@ cdef inline void add_source_error(Stepper* stepper, int stage, double step) noex
             for i in range(NODES):
                 batch.stages[STAGES][player][i] = weight * batch.by_time[player][i]
         add_sources(
-            &stepper.equations, &batch.elements, batch.start, batch.elements.slopes,
-            batch.elements.curvatures, 2, SOURCE_ERROR_WEIGHTS[stage], batch.stages[STAGES],
+            &stepper.equations, &batch.elements, batch.start, 2, SOURCE_ERROR_WEIGHTS[stage],
+            batch.stages[STAGES],
         )
 
 
@@ -345,42 +344,49 @@ cdef inline void damp_source_error(Stepper* stepper) noexcept nogil:
         for player in range(2):
             for i in range(NODES):
                 batch.stages[STAGES][player][i] *= batch.elements.mass[i]
-    solve(stepper, STAGES, 0, 2)
+    solve(stepper, STAGES, 0, 2, 1)
+
+
+cdef inline void widen_to(lanes* size, const lanes* field) noexcept nogil:
+    """Raise `size` to the field's largest magnitude on each cell."""
+    cdef int lane, i
+    for i in range(NODES):
+        for lane in range(LANES):
+            parts(size[0])[lane] = max(fabs(parts(field[i])[lane]), parts(size[0])[lane])
 
 
 cdef inline void store_results(Stepper* stepper, int fields) noexcept nogil:
     cdef Field end
     cdef Batch* batch
     cdef StepResult* results
-    cdef lanes* last
-    cdef double size
+    cdef lanes error
     cdef int index, lane, field, term, i
     for index in range(batch_count(stepper.cells)):
         batch, results = &stepper.batches[index], stepper.results + index * LANES
         for field in range(fields):
-            last = batch.stages[STAGES - 1][field]  # also the embedded estimate of the error
-            combine(batch, STATE_WEIGHTS[STAGES - 1], STAGES, field, 1, batch.start[field], 1, end)
+            combine(batch, STATE_WEIGHTS[STAGES - 1], STAGES, field, batch.start[field], end)
+            error = splat(0.0)
+            widen_to(&error, batch.stages[STAGES - 1][field])  # the embedded estimate
+            if stepper.timed and field < 2:
+                widen_to(&error, batch.stages[STAGES][field])
+            error += 0.0 * end[0]  # NaN must show
             for lane in range(LANES):
-                size = 0.0
+                results[lane].error[field] = parts(error)[lane]
                 for i in range(NODES):
-                    results[lane].values[field][ORDER[i]] = parts(end[i])[lane]
-                    size = max(fabs(parts(last[i])[lane]), size)
-                for i in range(NODES if stepper.timed and field < 2 else 0):
-                    size = max(fabs(parts(batch.stages[STAGES][field][i])[lane]), size)
-                results[lane].error[field] = size + 0.0 * parts(end[0])[lane]  # NaN must show
-        for field in range(2):
+                    results[lane].values[field][node_at(i)] = parts(end[i])[lane]
+        for field in range(2 if stepper.dense else 0):
             for term in range(3):
-                combine(batch, DENSE_WEIGHTS[term], STAGES, field, 1, batch.start[field], 0, end)
+                combine(batch, DENSE_WEIGHTS[term], STAGES, field, NULL, end)
                 for lane in range(LANES):
                     for i in range(NODES):
-                        results[lane].dense_output[term][field][ORDER[i]] = parts(end[i])[lane]
+                        results[lane].dense_output[term][field][node_at(i)] = parts(end[i])[lane]
 
 
 cdef inline Halt run_stages(
     Stepper* stepper, const Mesh* mesh, double tau, double step, int fields
 ) noexcept nogil:
     cdef Batch* batch
-    cdef int stage, index, field
+    cdef int stage, index
     load_state(stepper, mesh, fields)
     if stepper.timed and differentiate_in_time(stepper, tau, step, fields):
         return Halt.NOT_FINITE
@@ -401,7 +407,7 @@ cdef inline Halt run_stages(
             load_curvatures(stepper, stage, fields)
         for index in range(batch_count(stepper.cells)):
             right_hand_side(stepper, &stepper.batches[index], stage, step, fields)
-        solve(stepper, stage, 0, 2)
+        solve(stepper, stage, 0, 2, 1)
         if fields > 2:  # the Jacobian is block triangular
             for index in range(batch_count(stepper.cells)):
                 batch = &stepper.batches[index]
@@ -409,8 +415,9 @@ cdef inline Halt run_stages(
                     &stepper.equations, &batch.elements, batch.stages[stage], fields,
                     batch.stages[stage],
                 )
-            for field in range(2, fields):
-                solve(stepper, stage, field, 1)
+            solve(stepper, stage, MEAN, 1, NOISE - MEAN)
+            if fields > NOISE:
+                solve(stepper, stage, NOISE, 1, 1)
     if stepper.timed:
         damp_source_error(stepper)
     store_results(stepper, fields)

@@ -2,8 +2,8 @@
 
 from redblue._core.common.element cimport NODES
 from redblue._core.common.lanes cimport LANES, lanes
-from redblue._core.hjb.implicit.condensation cimport EdgeRow
-from redblue._core.hjb.implicit.galerkin cimport Elements, Equations, Field
+from redblue._core.hjb.implicit.condensation cimport EdgeRow, Field
+from redblue._core.hjb.implicit.galerkin cimport Elements, Equations
 from redblue._core.hjb.problem cimport FIELDS, Budget, Problem
 
 
@@ -27,7 +27,6 @@ cdef struct Batch:
     Field stages[STAGES + 1][FIELDS]  # the last is the error in integrating the sources
     lanes pair_matrix[4 * NODES * NODES]  # of both values, factored
     lanes single_matrix[NODES * NODES]  # of any one statistic
-    lanes vector[2 * NODES]
 
 
 cdef struct Stepper:
@@ -35,6 +34,7 @@ cdef struct Stepper:
     Budget* budget
     Equations equations
     bint timed
+    bint dense  # whether the step's dense output is wanted
     bint fixed_ends  # the values at the ends stay as they are, in place of reflecting
     double tau  # at the end of the last step
     double earliest, latest  # rates are sampled between these times, so on one side of a jump
