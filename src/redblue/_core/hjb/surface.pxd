@@ -3,7 +3,7 @@ from redblue._core.hamiltonian cimport Coefficients
 
 
 cpdef enum Layout:
-    # A record for each time step, with the numbers of its `Element`s from left to right.
+    # A record for each time step, with the numbers of its `SpaceTimeElement`s from left to right.
     ELEMENTS
     # values[2][n + 1] on an even grid at each time, read with degree 7 or with cubic splines.
     SMOOTH_GRID
@@ -20,7 +20,7 @@ cdef enum:
     CHUNK = 32  # cells of a grid that are worked out together, in vectors
 
 
-cdef struct Element:
+cdef struct SpaceTimeElement:
     # Both values on one cell, from one tau to another. It may belong to several steps.
     double left, right, begin, end
     double terms[TERMS][2][NODES]  # as `element_values` weighs them
@@ -58,7 +58,7 @@ cdef class StoredSurface:
 
 cdef Surface empty_surface(int layout, double low, double high) noexcept nogil
 cdef double* append_record(Surface* surface, double tau, Py_ssize_t size) noexcept nogil
-cdef Py_ssize_t append_element(Surface* surface, const Element* new) noexcept nogil
+cdef Py_ssize_t append_element(Surface* surface, const SpaceTimeElement* new) noexcept nogil
 cdef bint has_room(const Surface* surface, Py_ssize_t size) noexcept nogil
 cdef void release_surface(Surface* surface) noexcept nogil
 cdef void seek(Cursor* cursor, const Surface* surface, double tau) noexcept nogil
@@ -73,12 +73,12 @@ cdef const double* grid_powers(int layout) noexcept nogil
 cdef double grid_value(const double* values, Py_ssize_t cells, double position) noexcept nogil
 
 
-cdef inline Element* stored_element(const Surface* surface, Py_ssize_t number) noexcept nogil:
-    return <Element*> surface.elements.data + number
+cdef inline SpaceTimeElement* stored_element(const Surface* surface, Py_ssize_t number) noexcept nogil:
+    return <SpaceTimeElement*> surface.elements.data + number
 
 
 cdef inline void element_values(
-    const Element* stored, double tau, double[NODES]* values
+    const SpaceTimeElement* stored, double tau, double[NODES]* values
 ) noexcept nogil:
     """Both players' values at the nodes, from the two ends and the departure from their line."""
     cdef double s = (tau - stored.begin) / (stored.end - stored.begin), bend = s * (1 - s)

@@ -75,7 +75,7 @@ cdef double* append_record(Surface* surface, double tau, Py_ssize_t size) noexce
     return surface.values.data + start
 
 
-cdef Py_ssize_t append_element(Surface* surface, const Element* new) noexcept nogil:
+cdef Py_ssize_t append_element(Surface* surface, const SpaceTimeElement* new) noexcept nogil:
     """Its number, or -1 if memory ran out."""
     cdef Py_ssize_t number = surface.elements.size // ELEMENT_SIZE
     if not reserve(&surface.elements, ELEMENT_SIZE):
@@ -128,7 +128,7 @@ cdef inline void weigh_times(Cursor* cursor, const double* times, double tau) no
         cursor.weights[i] = above / below
 
 
-cdef inline const Element* element_of(const Cursor* cursor, Py_ssize_t cell) noexcept nogil:
+cdef inline const SpaceTimeElement* element_of(const Cursor* cursor, Py_ssize_t cell) noexcept nogil:
     return stored_element(cursor.surface, <Py_ssize_t> cursor.record[cell])
 
 
@@ -164,7 +164,7 @@ cdef void load_element(Cursor* cursor, double x) noexcept nogil:
             first = middle + 1
         else:
             last = middle
-    cdef const Element* stored = element_of(cursor, first)
+    cdef const SpaceTimeElement* stored = element_of(cursor, first)
     cursor.left, cursor.right = stored.left, stored.right
     element_values(stored, cursor.tau, values)
     for player in range(2):

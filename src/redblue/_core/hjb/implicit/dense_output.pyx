@@ -12,7 +12,7 @@ from redblue._core.hjb.implicit.mesh cimport Cell, Mesh
 from redblue._core.hjb.implicit.stepper cimport StepResult
 from redblue._core.hjb.problem cimport Halt
 from redblue._core.hjb.surface cimport (
-    ELEMENT_SIZE, LARGE, TERMS, Element, Surface, append_element, append_record, element_values,
+    ELEMENT_SIZE, LARGE, TERMS, SpaceTimeElement, Surface, append_element, append_record, element_values,
     has_room, stored_element,
 )
 
@@ -20,7 +20,7 @@ cdef double MOST_MISFIT = 0.1  # of a cell's allowed error, summed over all fits
 
 
 cdef void step_element(
-    const Cell* cell, const StepResult* result, double begin, double end, Element* out
+    const Cell* cell, const StepResult* result, double begin, double end, SpaceTimeElement* out
 ) noexcept nogil:
     cdef int player, term, i
     out.left, out.right, out.begin, out.end = cell.left, cell.right, begin, end
@@ -32,7 +32,7 @@ cdef void step_element(
                 out.terms[term][player][i] = result.dense_output[term - 2][player][i]
 
 
-cdef void join(const Element* first, const Element* last, Element* joined) noexcept nogil:
+cdef void join(const SpaceTimeElement* first, const SpaceTimeElement* last, SpaceTimeElement* joined) noexcept nogil:
     """The quartic through the values of two successive elements at five even times."""
     cdef double[3][2][NODES] at
     cdef double start, rise, early, middle, late, tau
@@ -55,7 +55,7 @@ cdef void join(const Element* first, const Element* last, Element* joined) noexc
             joined.terms[4][player][i] = 8 * early - 16 * middle + 8 * late
 
 
-cdef double misfit(const Element* joined, const Element* part, const Cell* cell) noexcept nogil:
+cdef double misfit(const SpaceTimeElement* joined, const SpaceTimeElement* part, const Cell* cell) noexcept nogil:
     """Their largest difference at three times, in the cell's allowed errors."""
     cdef double[2][NODES] fitted, values
     cdef double tau, worst = 0.0
@@ -70,9 +70,9 @@ cdef double misfit(const Element* joined, const Element* part, const Cell* cell)
     return worst
 
 
-cdef bint lengthen(Element* kept, const Element* step, Cell* cell) noexcept nogil:
+cdef bint lengthen(SpaceTimeElement* kept, const SpaceTimeElement* step, Cell* cell) noexcept nogil:
     """Make a cell's last element cover this step too, if it can."""
-    cdef Element joined
+    cdef SpaceTimeElement joined
     join(kept, step, &joined)
     cell.misfit = max(cell.misfit + misfit(&joined, kept, cell), misfit(&joined, step, cell))
     if cell.misfit <= MOST_MISFIT:
@@ -84,7 +84,7 @@ cdef Halt keep_step(
     Surface* surface, Mesh* mesh, const StepResult* results, double begin, double end
 ) noexcept nogil:
     cdef bint large = surface.elements.size > LARGE
-    cdef Element step
+    cdef SpaceTimeElement step
     cdef Cell* cell
     cdef int index
     if not has_room(surface, (1 + ELEMENT_SIZE) * mesh.count):
