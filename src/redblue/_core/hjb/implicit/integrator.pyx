@@ -19,13 +19,18 @@ from redblue._core.hjb.implicit.mesh cimport (
 from redblue._core.hjb.implicit.rates cimport quadrature_error
 from redblue._core.hjb.implicit.rosenbrock cimport start_stepper, take_step
 from redblue._core.hjb.implicit.terminal cimport Jumps, adapted_mesh, even_mesh
-from redblue._core.hjb.problem cimport RATES, Budget, Halt, Problem, Term, stays_bounded
+from redblue._core.hjb.problem cimport (
+    RATES, SQUARE, WIN, Budget, Halt, Problem, Term, stays_bounded,
+)
 from redblue._core.hjb.surface cimport Surface
 
 cdef double TIME_MARGIN = 1e-11  # of the horizon: how far from a jump in time a rate is sampled
 cdef double UNRESOLVED = 5.0  # a step that leaves this `truncation` is taken again on finer cells
 # The usual bounds on the change of a step's length, and the safety factor on the predicted one.
-cdef double MOST_GROWTH = 4.0, MOST_SHRINKAGE = 0.1, SAFETY = 0.85
+cdef double MOST_GROWTH = 4.0, MOST_SHRINKAGE = 0.1, SAFETY = 0.9
+# The controls' squares vary most where a front passes, and there the embedded estimate far exceeds
+# their error. Empirically, they may have this many allowed errors with no loss in the summary.
+cdef double SQUARES_MARGIN = 4.0
 # Rates that depend on time may change where the solution gives no warning, so they get at least
 # this many steps and cells. Other games get at least four cells.
 cdef double LEAST_TIMED_STEPS = 32, LEAST_TIMED_CELLS = 12, LEAST_CELLS = 4
@@ -92,6 +97,8 @@ cdef double step_error(const Integrator* ode) noexcept nogil:
             error = ode.stepper.results[i].error[field] / (
                 ode.mesh.cells[i].allowed[field] + ode.slack
             )
+            if SQUARE <= field < WIN:
+                error /= SQUARES_MARGIN
             if not isfinite(error):
                 return INFINITY
             worst = max(worst, error)
