@@ -26,6 +26,7 @@ cdef struct Run:
     Surface surface  # empty unless it finished
     double at_start[FIELDS]  # each field at the problem's start and t = 0
     double critical_horizon, where  # if it blew up
+    double work  # that an implicit run took
 
 
 cdef Verdict empty_verdict(Method method) noexcept nogil

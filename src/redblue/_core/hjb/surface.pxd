@@ -73,8 +73,14 @@ cdef const double* grid_powers(int layout) noexcept nogil
 cdef double grid_value(const double* values, Py_ssize_t cells, double position) noexcept nogil
 
 
-cdef inline SpaceTimeElement* stored_element(const Surface* surface, Py_ssize_t number) noexcept nogil:
+cdef inline SpaceTimeElement* stored_element(
+    const Surface* surface, Py_ssize_t number
+) noexcept nogil:
     return <SpaceTimeElement*> surface.elements.data + number
+
+
+cdef inline SpaceTimeElement* element_of(const Cursor* cursor, Py_ssize_t cell) noexcept nogil:
+    return stored_element(cursor.surface, <Py_ssize_t> cursor.record[cell])
 
 
 cdef inline void element_values(

@@ -128,10 +128,6 @@ cdef inline void weigh_times(Cursor* cursor, const double* times, double tau) no
         cursor.weights[i] = above / below
 
 
-cdef inline const SpaceTimeElement* element_of(const Cursor* cursor, Py_ssize_t cell) noexcept nogil:
-    return stored_element(cursor.surface, <Py_ssize_t> cursor.record[cell])
-
-
 cdef double edge(const Cursor* cursor, Py_ssize_t index) noexcept nogil:
     cdef const Surface* surface = cursor.surface
     if surface.layout == Layout.ELEMENTS:

@@ -8,12 +8,13 @@ surface is large, a cell's last element is lengthened for as long as one quartic
 from libc.math cimport fabs
 
 from redblue._core.common.element cimport NODES
+from redblue._core.hjb.error_estimate cimport CHECKS, check_time
 from redblue._core.hjb.implicit.mesh cimport Cell, Mesh
 from redblue._core.hjb.implicit.stepper cimport StepResult
-from redblue._core.hjb.problem cimport Halt
+from redblue._core.hjb.problem cimport Halt, Problem
 from redblue._core.hjb.surface cimport (
-    ELEMENT_SIZE, LARGE, TERMS, SpaceTimeElement, Surface, append_element, append_record, element_values,
-    has_room, stored_element,
+    ELEMENT_SIZE, LARGE, TERMS, Buffer, Cursor, SpaceTimeElement, Surface, append_element,
+    append_record, element_of, element_values, has_room, release_surface, seek, stored_element,
 )
 
 cdef double MOST_MISFIT = 0.1  # of a cell's allowed error, summed over all fits of its element
@@ -32,7 +33,9 @@ cdef void step_element(
                 out.terms[term][player][i] = result.dense_output[term - 2][player][i]
 
 
-cdef void join(const SpaceTimeElement* first, const SpaceTimeElement* last, SpaceTimeElement* joined) noexcept nogil:
+cdef void join(
+    const SpaceTimeElement* first, const SpaceTimeElement* last, SpaceTimeElement* joined
+) noexcept nogil:
     """The quartic through the values of two successive elements at five even times."""
     cdef double[3][2][NODES] at
     cdef double start, rise, early, middle, late, tau
@@ -55,24 +58,29 @@ cdef void join(const SpaceTimeElement* first, const SpaceTimeElement* last, Spac
             joined.terms[4][player][i] = 8 * early - 16 * middle + 8 * late
 
 
-cdef double misfit(const SpaceTimeElement* joined, const SpaceTimeElement* part, const Cell* cell) noexcept nogil:
+cdef double misfit(
+    const SpaceTimeElement* joined, const SpaceTimeElement* part, const Cell* cell
+) noexcept nogil:
     """Their largest difference at three times, in the cell's allowed errors."""
     cdef double[2][NODES] fitted, values
-    cdef double tau, worst = 0.0
+    cdef double tau, scale, worst = 0.0
     cdef int time, player, i
     for time in range(3):
         tau = part.begin + (0.1 + 0.4 * time) * (part.end - part.begin)
         element_values(joined, tau, fitted)
         element_values(part, tau, values)
         for player in range(2):
+            scale = 1 / cell.allowed[player]
             for i in range(NODES):
-                worst = max(worst, fabs(fitted[player][i] - values[player][i]) / cell.allowed[player])
+                worst = max(worst, scale * fabs(fitted[player][i] - values[player][i]))
     return worst
 
 
 cdef bint lengthen(SpaceTimeElement* kept, const SpaceTimeElement* step, Cell* cell) noexcept nogil:
     """Make a cell's last element cover this step too, if it can."""
     cdef SpaceTimeElement joined
+    if kept.end != step.begin:
+        return False
     join(kept, step, &joined)
     cell.misfit = max(cell.misfit + misfit(&joined, kept, cell), misfit(&joined, step, cell))
     if cell.misfit <= MOST_MISFIT:
@@ -104,3 +112,32 @@ cdef Halt keep_step(
                 return Halt.OUT_OF_MEMORY
         record[index] = cell.element
     return Halt.FINISHED
+
+
+cdef bint is_checked(const Problem* problem, double begin, double end) noexcept nogil:
+    """Whether this step has one of the times at which runs are compared."""
+    cdef int check = CHECKS - 1
+    while check and check_time(problem, check) <= begin:
+        check -= 1
+    return check_time(problem, check) <= end
+
+
+cdef Halt keep_checks_only(const Problem* problem, Surface* surface) noexcept nogil:
+    """Drop the steps that a comparison does not read."""
+    cdef Surface whole = surface[0]
+    cdef Halt halt = Halt.FINISHED
+    cdef Cursor cursor
+    cdef double* record
+    cdef Py_ssize_t check, cell, number
+    surface.times = surface.starts = surface.values = surface.elements = Buffer(NULL, 0, 0)
+    for check in range(CHECKS - 1, -1, -1):
+        seek(&cursor, &whole, check_time(problem, check))
+        record = append_record(surface, cursor.tau, cursor.cells)
+        for cell in range(cursor.cells):
+            number = append_element(surface, element_of(&cursor, cell))
+            if record == NULL or number < 0:
+                halt = Halt.OUT_OF_MEMORY
+            else:
+                record[cell] = number
+    release_surface(&whole)
+    return halt

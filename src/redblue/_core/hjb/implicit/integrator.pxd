@@ -21,7 +21,7 @@ cdef struct Integrator:
     Surface* surface  # NULL to keep nothing
     double tau, step
     double slack  # added to the error allowed in a step, if only a steady state is wanted
-    double keep_from  # earlier steps are left out of the surface
+    bint checks_only  # keep only the steps at whose times `error_estimate` compares runs
 
 
 cdef Halt start_integrator(

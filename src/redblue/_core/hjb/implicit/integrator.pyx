@@ -11,7 +11,7 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
 from redblue._core.common.element cimport NODES, count_below
-from redblue._core.hjb.implicit.dense_output cimport keep_step
+from redblue._core.hjb.implicit.dense_output cimport is_checked, keep_step
 from redblue._core.hjb.implicit.mesh cimport (
     Cell, Knots, Mesh, Tolerances, measure_modes, merge_cells, release_mesh, set_allowed_errors,
     split_at_knots, split_cells, steepness, values_at, width,
@@ -175,7 +175,9 @@ cdef Halt try_step(Integrator* ode, double stop) noexcept nogil:
     step = end - ode.tau
     mesh.tolerances.spread = ode.problem.game.sigma * sqrt(end)
     set_allowed_errors(mesh)
-    ode.stepper.dense = ode.surface != NULL and end > ode.keep_from
+    ode.stepper.dense = ode.surface != NULL and (
+        not ode.checks_only or is_checked(ode.problem, ode.tau, end)
+    )
     halt = take_step(&ode.stepper, mesh, ode.tau, step)
     if halt:
         return halt

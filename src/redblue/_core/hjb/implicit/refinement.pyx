@@ -12,6 +12,7 @@ from redblue._core.hjb.error_estimate cimport (
     Run, Verdict, at_rounding, compare, empty_verdict, error_in_tolerances, keep_result, new_run,
 )
 from redblue._core.hjb.existence cimport settle_profiles
+from redblue._core.hjb.implicit.dense_output cimport keep_checks_only
 from redblue._core.hjb.implicit.integrator cimport (
     Integrator, integrate_to, release_integrator, start_integrator,
 )
@@ -20,7 +21,7 @@ from redblue._core.hjb.implicit.terminal cimport Jump, Jumps, is_linear
 from redblue._core.hjb.problem cimport (
     RATES, VOLATILITY, Budget, Halt, Method, Problem, checked_spread,
 )
-from redblue._core.hjb.surface cimport Layout, Surface, release_surface
+from redblue._core.hjb.surface cimport LARGE, Layout, Surface, release_surface
 
 cdef double TIGHTEST = 1e-14  # local tolerance; below it, rounding rules
 cdef double LOCAL_SHARE = 0.4  # of the tolerance at level 0; empirical, so that it mostly suffices
@@ -86,6 +87,10 @@ cdef inline double loosest(const Problem* problem) noexcept nogil:
     return max(4e-3 * min(value_scale(&problem.game), 1.0), 1e-7)
 
 
+cdef inline double local_tolerance(const Levels* levels, int level) noexcept nogil:
+    return levels.tolerance * pow(0.1, level)
+
+
 cdef inline double blur_power(const Levels* levels) noexcept nogil:
     """A blur changes the values by about height * (blur / spread) ** this power.
 
@@ -96,7 +101,7 @@ cdef inline double blur_power(const Levels* levels) noexcept nogil:
 
 cdef double needed_blur(const Levels* levels, int level) noexcept nogil:
     """The blur that errs by about a level's local tolerance."""
-    cdef double share = levels.tolerance * pow(0.1, level) / levels.height
+    cdef double share = local_tolerance(levels, level) / levels.height
     cdef double blur = pow(share, 1 / blur_power(levels))
     if levels.self_similar:  # it also shifts the time, which errs like its square
         blur = min(pow(PROFILE_GAIN * share, 1 / blur_power(levels)), sqrt(share))
@@ -127,8 +132,9 @@ cdef Halt run_level(const Levels* levels, int level, Run* run) noexcept nogil:
     cdef const Problem* problem = levels.problem
     cdef Tolerances tolerances
     cdef Integrator ode
+    cdef double before = levels.budget.spent
     memset(&tolerances, 0, sizeof(Tolerances))
-    tolerances.tolerance = levels.tolerance * pow(0.1, level)
+    tolerances.tolerance = local_tolerance(levels, level)
     tolerances.most_relaxation = loosest(problem) / levels.tolerance
     tolerances.exponent, tolerances.final_spread = levels.exponent, checked_spread(problem)
     run[0] = new_run(Layout.ELEMENTS, problem)
@@ -143,8 +149,7 @@ cdef Halt run_level(const Levels* levels, int level, Run* run) noexcept nogil:
             return run.halt
     run.halt = start_integrator(&ode, problem, levels.jumps, tolerances, levels.budget)
     ode.surface = &run.surface
-    if level < 0 or problem.fields > 2:  # only the comparison will read it
-        ode.keep_from = 0.04 * problem.horizon
+    ode.checks_only = level < 0 or problem.fields > 2  # only the comparison will read it
     run.halt = run.halt or integrate_to(&ode, problem.horizon)
     if run.halt:
         release_surface(&run.surface)
@@ -153,6 +158,7 @@ cdef Halt run_level(const Levels* levels, int level, Run* run) noexcept nogil:
     if run.halt == Halt.BLEW_UP:
         run.critical_horizon, run.where = ode.blow_up.critical, ode.blow_up.where
     release_integrator(&ode)
+    run.work = levels.budget.spent - before
     return run.halt
 
 
@@ -180,7 +186,7 @@ cdef bint settled(
         compare(levels.problem, coarse, fine, max(0.5, 2 * left / (1 - left)), verdict)
     cdef bint shared = levels.self_similar and levels.jumps.count
     if shared or has_kinks(&levels.problem.game):
-        floor = LEAST_SHARE * levels.tolerance * pow(0.1, 0 if shared else level)
+        floor = LEAST_SHARE * local_tolerance(levels, 0 if shared else level)
         verdict.error = max(verdict.error, floor)
         verdict.control_error += floor / checked_spread(levels.problem)
         verdict.summary_error = max(verdict.summary_error, floor)
@@ -188,30 +194,48 @@ cdef bint settled(
         verdict.halt = Halt.FINISHED
     elif (
         at_rounding(levels.problem, verdict, tolerance) or contraction(levels, level + 1) > 0.5
-        or levels.tolerance * pow(0.1, level + 1) < 0.99 * TIGHTEST
+        or local_tolerance(levels, level + 1) < 0.99 * TIGHTEST
     ):
         verdict.halt = Halt.STALLED
     return verdict.halt != Halt.EXHAUSTED
 
 
+cdef Halt run_finer(const Levels* levels, int level, Run* fine, Run* finer) noexcept nogil:
+    """Two large surfaces are never held at once. If the new run fails, the old one is redone."""
+    cdef Budget* budget = levels.budget
+    if budget.spent + fine.work > budget.limit:
+        return Halt.EXHAUSTED
+    if fine.surface.elements.size <= LARGE:
+        return run_level(levels, level, finer)
+    cdef Halt halt = keep_checks_only(levels.problem, &fine.surface)
+    halt = halt or run_level(levels, level, finer)
+    if halt > Halt.BLEW_UP:
+        release_surface(&fine.surface)
+    if Halt.BLEW_UP < halt < Halt.NOT_FINITE:
+        budget.limit = budget.spent + 2 * fine.work
+        return max(halt, run_level(levels, level - 1, fine))
+    return halt
+
+
 cdef Verdict refine(const Levels* levels, double tolerance, Surface* best) noexcept nogil:
     cdef Verdict verdict = empty_verdict(Method.IMPLICIT)
     cdef Run coarse, fine, finer
+    cdef Halt halt
     cdef int level = 0
-    cdef double before = levels.budget.spent
     if run_level(levels, 0, &fine) > Halt.BLEW_UP:
         verdict.halt = fine.halt
         return verdict
     # A run without its check is worth little, so the check always gets its turn.
-    levels.budget.limit = max(levels.budget.limit, 2 * levels.budget.spent - before)
+    levels.budget.limit = max(levels.budget.limit, levels.budget.spent + 2 * fine.work)
     if run_level(levels, -1, &coarse) >= Halt.NOT_FINITE:
         verdict.halt = coarse.halt
     else:
         while not settled(levels, level, &coarse, &fine, tolerance, &verdict):
             release_surface(&coarse.surface)
             level += 1
-            if run_level(levels, level, &finer) > Halt.BLEW_UP:
-                verdict.halt = finer.halt
+            halt = run_finer(levels, level, &fine, &finer)
+            if halt > Halt.BLEW_UP:
+                verdict.halt = halt
                 break
             coarse, fine = fine, finer
     if Halt.BLEW_UP < verdict.halt < Halt.NOT_FINITE:

@@ -274,7 +274,8 @@ cdef inline void solve(Stepper* stepper, int stage, int first, int size, int cou
             for field in range(size * count):
                 parts(x[field][INNER])[lane] = edge[0].unknown[field]
                 parts(x[field][INNER + 1])[lane] = edge[1].unknown[field]
-    for index in range(batch_count(stepper.cells)):  # apart, since a vector's parts are slow to land
+    # In a loop of its own, since loading a vector stalls just after its parts were stored.
+    for index in range(batch_count(stepper.cells)):
         x = stepper.batches[index].stages[stage] + first
         substitute_back(matrix_of(&stepper.batches[index], size), x, size, count)
 
@@ -432,7 +433,7 @@ cdef avx2_void run_stages_avx2(
 
 cdef Halt take_step(Stepper* stepper, const Mesh* mesh, double tau, double step) noexcept nogil:
     """Fill `stepper.results`, one for each cell."""
-    cdef double work = 1000.0 if stepper.equations.varies else 700.0
+    cdef double work = 750.0 if stepper.equations.varies else 500.0
     cdef Halt halt = spend(stepper.budget, work * mesh.fields * (mesh.count + 2))
     stepper.budget.steps += 1
     stepper.tau = tau + step
