@@ -64,10 +64,6 @@ cdef void release_surface(Surface* surface) noexcept nogil
 cdef void seek(Cursor* cursor, const Surface* surface, double tau) noexcept nogil
 cdef double edge(const Cursor* cursor, Py_ssize_t index) noexcept nogil
 cdef void read(Cursor* cursor, double x, double* values, double* slopes) noexcept nogil
-cdef void read_cells(
-    const Cursor* cursor, int player, Py_ssize_t first, Py_ssize_t stride, double s, double* values,
-    double* slopes,
-) noexcept nogil
 cdef double read_noise(const Cursor* cursor, double x) noexcept nogil
 cdef const double* grid_powers(int layout) noexcept nogil
 cdef double grid_value(const double* values, Py_ssize_t cells, double position) noexcept nogil

@@ -218,28 +218,6 @@ cdef void read(Cursor* cursor, double x, double* values, double* slopes) noexcep
         values[player], slopes[player] = value, 2 * slope / (cursor.right - cursor.left)
 
 
-cdef void read_cells(
-    const Cursor* cursor, int player, Py_ssize_t first, Py_ssize_t stride, double s, double* values,
-    double* slopes,
-) noexcept nogil:
-    """Read a grid at the coordinate s of CHUNK cells, which lie `stride` (1 or 2) apart."""
-    cdef const double* matrix = grid_powers(cursor.surface.layout)
-    cdef double[2 * CHUNK + STENCIL] near
-    cdef double weight, slope, scale = 2 * cursor.cells / (cursor.surface.high - cursor.surface.low)
-    cdef Py_ssize_t i, node, k
-    blend_times(cursor, player, first + 1 - STENCIL // 2, stride * CHUNK + STENCIL, near)
-    for i in range(CHUNK):
-        values[i], slopes[i] = near[stride * i + STENCIL // 2], 0.0
-    for node in range(STENCIL):
-        weight = slope = 0.0
-        for k in range(STENCIL - 1, -1, -1):
-            slope = slope * s + weight
-            weight = weight * s + matrix[k * STENCIL + node]
-        for i in range(CHUNK):  # the middle value is taken out, lest rounding swamp the slope
-            values[i] += weight * (near[stride * i + node] - near[stride * i + STENCIL // 2])
-            slopes[i] += scale * slope * (near[stride * i + node] - near[stride * i + STENCIL // 2])
-
-
 cdef double read_noise(const Cursor* cursor, double x) noexcept nogil:
     """The variance that Red adds at x, which must be the point that was last read."""
     cdef double width = cursor.right - cursor.left, curvature = 0.0
