@@ -108,11 +108,7 @@ def cell_count(domain: tuple[float, float], sigma: float, speed: float, limits: 
     return min(max(wanted, limits.start), limits.stop)
 
 
-def forward_differences(
-    residuals: Callable[[Array], Array], point: Array, at_point: Array | None = None
-) -> Array:
-    """The Jacobian over (residual, parameter). ``at_point`` spares one solve, if it is known."""
-    if at_point is None:
-        at_point = residuals(point[None])[0]
-    stepped = residuals(point + DIFFERENCE_STEP * np.eye(len(point)))
-    return (stepped - at_point).T / DIFFERENCE_STEP
+def forward_differences(residuals: Callable[[Array], Array], point: Array) -> Array:
+    """The Jacobian over (residual, parameter), from one call of ``residuals`` on a batch."""
+    values = residuals(point + DIFFERENCE_STEP * np.eye(len(point) + 1, len(point), -1))
+    return (values[1:] - values[0]).T / DIFFERENCE_STEP

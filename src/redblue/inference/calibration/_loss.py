@@ -1,7 +1,7 @@
 """The calibration loss on fixed grids, and its minimisation by bounded least squares.
 
-The loss is Σ (target - mean)² + η std over the series and days. It is minimised together with a
-ridge penalty on the coefficients and a penalty on steep games.
+The loss is Σ (target - mean)² + η std over the series and days. SciPy's trust-region reflective
+method minimises it, with a ridge penalty on the coefficients and a penalty on steep games.
 """
 
 import dataclasses
@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from redblue._parallel import Team
 from redblue._types import Array
 from redblue.inference._batch_solver import BatchSolver, cell_count, forward_differences
 from redblue.inference._legendre_games import SETTINGS, control_units
-from redblue.inference.calibration._least_squares import levenberg_marquardt
 from redblue.inference.calibration._targets import Targets
 
 # These are heuristics that steer the search. The reported loss comes from `solve`, without them.
@@ -67,53 +67,52 @@ class Loss:
         )
         self.fine = dataclasses.replace(self.coarse, cells=2 * cells)
 
-    def evaluate(self, game: Array) -> float:
-        """The game's loss, which is infinite if it diverged or was not resolved."""
-        return self._loss(self._residuals(game[None], self._extrapolated)[0])
+    def evaluate(self, games: Array) -> Array:
+        """Each game's loss, which is infinite if it diverged or was not resolved."""
+        means, deviations, peclet = self._extrapolated(games)
+        with np.errstate(all="ignore"):
+            losses = self.problem.targets.loss(means, deviations, self.problem.eta)
+        return np.where((peclet < HARD_PECLET) & np.isfinite(losses), losses, np.inf)
 
-    def approach(self, starts: Array, steps: int, tolerance: float) -> Array:
-        """Improve the best of the games ``starts`` on the coarse grid alone."""
-        return self._minimise(starts, self._on_coarse_grid, steps, tolerance)[0]
+    def fit(self, starts: Array, steps: int, refining_steps: int, tolerance: float) -> Array:
+        """Improve the best of the games ``starts``: on the coarse grid, then on both.
 
-    def refine(self, game: Array, steps: int, tolerance: float) -> tuple[Array, float]:
-        """Improve a game on both grids, and give its loss too."""
-        game, residuals = self._minimise(game[None], self._extrapolated, steps, tolerance)
-        return game, self._loss(residuals)
+        Each stage ends when a step gains less than ``tolerance``, as a share of the loss.
+        """
+        game = starts[np.argmin((self._residuals(starts, self._on_coarse_grid) ** 2).sum(axis=1))]
+        for moments, limit in ((self._on_coarse_grid, steps), (self._extrapolated, refining_steps)):
+            if limit:
+                game = self._minimise(game, moments, limit, tolerance)
+        return game
 
     def _minimise(
-        self, starts: Array, moments: Callable[[Array], tuple], steps: int, tolerance: float
-    ) -> tuple[Array, Array]:
+        self, game: Array, moments: Callable[[Array], tuple], limit: int, tolerance: float
+    ) -> Array:
         units = self.problem.units
         bound = np.full(2 * self.problem.degree, HEADROOM + 1.0)
         low, high = np.append(self.ranges[0], -bound), np.append(self.ranges[1], bound)
         free = low < high
 
         def games_at(points: Array) -> Array:
-            games = np.tile(starts[0], (len(points), 1))
+            games = np.tile(game, (len(points), 1))
             games[:, free] = points * units[free]
             return games
 
-        def coarse_residuals(points: Array) -> Array:
-            return self._residuals(games_at(points), self._on_coarse_grid)
+        def jacobian(point: Array) -> Array:
+            # The coarse grid's is near enough to the true one for a trust region.
+            return forward_differences(
+                lambda points: self._residuals(games_at(points), self._on_coarse_grid), point
+            )
 
-        def jacobian(point: Array, residuals: Array) -> Array:
-            # The coarse grid's is near enough to the true one, since each step is tested.
-            known = residuals if moments == self._on_coarse_grid else None
-            return forward_differences(coarse_residuals, point, known)
-
-        point, residuals = levenberg_marquardt(
-            lambda points: self._residuals(games_at(points), moments),
+        found = least_squares(
+            lambda point: self._residuals(games_at(point[None]), moments)[0],
+            np.clip(game / units, low, high)[free],
             jacobian,
-            (starts / units)[:, free],
-            (low[free], high[free]),
-            steps,
-            tolerance,
+            bounds=(low[free], high[free]),
+            ftol=tolerance,
+            max_nfev=limit,
         )
-        return games_at(point[None])[0], residuals
-
-    def _loss(self, residuals: Array) -> float:
-        without_penalties = residuals[: self.problem.targets.values.size + 1]
-        return self.problem.loss_cap * float(without_penalties @ without_penalties)
+        return games_at(found.x[None])[0]
 
     def _residuals(self, games: Array, moments: Callable[[Array], tuple]) -> Array:
         """Terms whose squares add up to the loss and both penalties, in units of `loss_cap`."""
@@ -130,7 +129,7 @@ class Loss:
             [residuals, np.maximum(peclet - SOFT_PECLET, 0) / PECLET_PENALTY_SCALE]
         )
         diverged = (peclet >= HARD_PECLET) | ~np.isfinite(residuals).all(axis=1)
-        residuals[diverged] = np.inf
+        residuals[diverged] = 1
         return residuals
 
     def _on_coarse_grid(self, games: Array) -> tuple[Array, Array, Array]:

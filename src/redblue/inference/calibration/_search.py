@@ -14,7 +14,7 @@ from redblue._parallel import Team
 from redblue._types import Array
 from redblue.inference._legendre_games import SETTINGS
 from redblue.inference.calibration._loss import FitProblem, Loss
-from redblue.inference.calibration._surrogate import PaperSurrogate, Surrogate
+from redblue.inference.calibration._surrogate import Surrogate
 
 # These are heuristics.
 POLISHED = 3  # of the best trials
@@ -33,10 +33,9 @@ class Search:
         self.dimensions = int(self.free.sum()) + (0 if self.nested else 2 * problem.degree)
         self.budget = budget if self.dimensions else 1
         self.trials: list[tuple[Array, float]] = []
-        self._surrogate = (
-            Surrogate(self.dimensions or 1, max(self.budget // 2, 1), seed)
-            if self.nested
-            else PaperSurrogate(self.dimensions, min(self.budget, 10), seed)
+        initial_points = max(self.budget // 2, 1) if self.nested else min(self.budget, 10)
+        self._surrogate = Surrogate(
+            self.dimensions or 1, initial_points, seed, thorough=not self.nested
         )
 
     @property
@@ -60,20 +59,18 @@ class Search:
             settings = self._settings(point[None])[0]
             loss = Loss(self.problem, np.array([settings, settings]), team)
             if self.nested:
-                game = loss.approach(self._starts(settings), steps=30, tolerance=0.01)
-                game, found = loss.refine(game, steps=1, tolerance=0.01)
+                game = loss.fit(self._starts(settings), steps=30, refining_steps=4, tolerance=0.01)
             else:
                 game = np.append(settings, self._coefficients(point))
-                found = loss.evaluate(game)
-            self._record(game, found, bar)
+            found = self._record(game, loss, bar)
             self._surrogate.tell(point, math.log(min(max(found, LOSS_FLOOR * loss_cap), loss_cap)))
         for game in self.games[np.argsort(self.losses, kind="stable")[: self.length - self.budget]]:
             ranges = self.problem.ranges.copy()
             nearby = game[2] * POLISHING_FACTOR ** np.array([-1, 1])
             ranges[:, 2] = np.clip(nearby, *ranges[:, 2])
             loss = Loss(self.problem, ranges, team)
-            nearer = loss.approach(game[None], steps=30, tolerance=0.0005)
-            self._record(*loss.refine(nearer, steps=30, tolerance=0.002), bar)
+            polished = loss.fit(game[None], steps=0, refining_steps=30, tolerance=0.002)
+            self._record(polished, loss, bar)
 
     def loss_map(self) -> tuple[Array, Array, Array]:
         """Both axes of lambda, and the least loss over sigma that the surrogate expects there."""
@@ -81,16 +78,18 @@ class Search:
         cube = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
         points = cube.reshape(-1, len(SETTINGS))[:, self.free]
         expected = np.full(len(points), np.nan)
-        if isinstance(self._surrogate, Surrogate) and self.dimensions:
+        if self.nested and self.dimensions:
             expected = np.exp(self._surrogate.predict(points))
         low, high = self.problem.ranges
         red, blue = (low[i] + axes[i] * (high[i] - low[i]) for i in range(2))
         return red, blue, expected.reshape(cube.shape[:-1]).min(axis=-1)
 
-    def _record(self, game: Array, loss: float, bar: Any) -> None:
-        self.trials.append((game, loss))
+    def _record(self, game: Array, loss: Loss, bar: Any) -> float:
+        found = float(loss.evaluate(game[None])[0])
+        self.trials.append((game, found))
         bar.set_postfix_str(f"best loss {self.losses.min():.4g}", refresh=False)
         bar.update()
+        return found
 
     def _settings(self, points: Array) -> Array:
         """Points of the unit cube as settings: lambda evenly spread, sigma geometrically."""
