@@ -163,6 +163,14 @@ def test_the_statistics_of_smooth_games_are_within_their_error(count):
         assert max(errors) <= found["summary_error"] + exact["summary_error"], seed
 
 
+def test_statistics_on_which_two_runs_agree_by_chance_are_within_their_error():
+    game, x0 = random_case(19, rough=False).game(), math.sin(19)
+    game = game.replace(sigma=max(game.sigma, 0.4))
+    found, exact = (_kernel.run(game, "explicit", tol, start=x0)[0] for tol in (1e-4, 1e-7))
+    errors = [abs(found[k] - exact[k]) / (1 + abs(exact[k])) for k in _kernel.SUMMARY_KEYS]
+    assert max(errors) <= found["summary_error"] <= 1e-4
+
+
 @pytest.mark.parametrize("start", [None, 0.3])
 @pytest.mark.parametrize(
     ("game", "tol"),

@@ -171,9 +171,10 @@ cdef Verdict refine_explicit(
         verdict = empty_verdict(Method.EXPLICIT)
         if not fine.halt and not coarse.halt:
             compare(problem, &coarse, &fine, factor, &verdict)
-            verdict.summary_error = max(verdict.summary_error, statistics_error)
             if not regular:  # two runs may agree by chance
                 verdict.error = max(verdict.error, min(last_error / 8, 1e3 * verdict.error))
+            # At one point, two runs often agree by chance. The values are compared at many.
+            verdict.summary_error = max(verdict.summary_error, statistics_error, verdict.error)
         if not fine.halt and solved.fields > 2 and factor == REGULAR_FACTOR:
             statistics_error = STATISTICS_FACTOR * summary_distance(problem, rougher, fine.at_start)
             if statistics_error <= tolerance:
