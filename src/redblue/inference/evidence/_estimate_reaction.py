@@ -159,9 +159,8 @@ def known_states(polls: Polls) -> Array:
             if len(known) >= _GROWTH * fitted_to:
                 *scales, sigma_house = Posterior(known, priors).mean_scales().values()
                 fitted_to = len(known)
-            states[day:] = Conditional(known, np.empty((day + 1, 0)), *scales).last_state(
-                sigma_house
-            )
+            without_exposures = Conditional(known, np.empty((day + 1, 0)), *scales)
+            states[day:] = without_exposures.last_state(sigma_house)
             bar.update()
     return states
 

@@ -106,7 +106,7 @@ def from_bsts(posterior: BSTSPosterior, election_day: Any) -> tuple[Observed, fl
         )
     span = len(days) - 1
     sigma = math.sqrt(span * float(np.mean(draws.get("sigma_state", 1.0) ** 2)))
-    states, control_red_draws = (
+    states, pushes = (
         series.transpose("chain", "draw", "day").values.reshape(-1, draws.sizes["day"])
         for series in (draws["state"], -draws["effort_red"] * draws.get("gain", 1.0) * span)
     )
@@ -116,15 +116,11 @@ def from_bsts(posterior: BSTSPosterior, election_day: Any) -> tuple[Observed, fl
 
     # The days' errors are correlated, but the likelihood takes them as independent. So each
     # variance is multiplied by the sum of that day's correlations with all days.
-    standardised = (control_red_draws - control_red_draws.mean(axis=0)) / control_red_draws.std(
-        axis=0
-    )
+    mean, sd = pushes.mean(axis=0), pushes.std(axis=0)
+    standardised = (pushes - mean) / sd
     inflation = np.maximum((standardised * standardised.sum(axis=1, keepdims=True)).mean(axis=0), 1)
     controls, noise = np.full((2, 2, states.shape[1]), np.nan)
-    controls[0], noise[0] = (
-        control_red_draws.mean(axis=0),
-        control_red_draws.std(axis=0) * np.sqrt(inflation),
-    )
+    controls[0], noise[0] = mean, sd * np.sqrt(inflation)
     current = thin(states[:, -1], CURRENT_DRAWS)
     times = np.linspace(0, 1, len(days))
     return Observed(times, paths, current, controls, noise, days.to_numpy()), sigma
@@ -150,7 +146,7 @@ def _series(name: str, given: Any, length: int) -> Array:
 def _days_until(observed: pd.DatetimeIndex, election_day: Any) -> pd.DatetimeIndex:
     if election_day is None:
         raise InputTypeError(Option("election_day"), " must be given with a BSTS posterior")
-    try:
+    try:  # `calendar_day` would refuse some spellings that the first release took.
         last = pd.Timestamp(election_day).tz_localize(None).normalize()
     except (AttributeError, TypeError, ValueError):
         last = None

@@ -30,10 +30,9 @@ class Template(NamedTuple):
 @functools.lru_cache(maxsize=512)
 def template(text: str, variables: tuple[str, ...], names: tuple[str, ...]) -> Template | None:
     """None if the formula is invalid, or the parameters could change its form or move a break."""
+    positions = {name: n for n, name in enumerate(names)}
     try:
-        formula = _Parser("", text, variables, {name: n for n, name in enumerate(names)}).parse(
-            text
-        )
+        formula = _Parser("", text, variables, positions).parse(text)
     except InputError:
         return None
     if any(one.breaks and one.expression.has_parameters for one in arguments(formula)):
