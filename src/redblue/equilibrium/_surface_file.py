@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -66,7 +66,7 @@ def from_dataset(dataset: xr.Dataset, game: Game) -> StoredSurface | None:
     )
     attributes = dataset["records"].attrs
     layout = Layout[attributes["layout"].removeprefix("space_time_").upper()]
-    state = {name: float(attributes[name]) for name in _NUMBERS}
+    state: dict[str, Any] = {name: float(attributes[name]) for name in _NUMBERS}
     if (state["low"], state["high"]) != game.domain:
         raise InputError("its values lie on another domain than its game's")
     _checks.number("blur", state["blur"], 0, SCALES[1])
