@@ -75,7 +75,7 @@ def test_a_planted_reaction_is_found():
     ("runs", "size", "most"),
     [
         (12, {"days": 60, "polls": 16, "pollsters": 2}, 0.34),
-        pytest.param(200, {}, 0.15, marks=pytest.mark.slow),
+        pytest.param(500, {}, 0.15, marks=pytest.mark.slow),
     ],
 )
 def test_it_rarely_fires_with_nothing_planted(runs, size, most):
