@@ -25,7 +25,7 @@ def solve_on_grid(
     grid = (_cells(game, method, dx, steps), steps)
     row, surface = _kernel.run(game, method, tol, grid=grid)
     if row["halt"] == Halt.EXHAUSTED:
-        raise MemoryError("this grid's values would take over 256 MB; raise dx or lower steps")
+        raise MemoryError("this grid's values would take over 320 MB; raise dx or lower steps")
     if surface is not None:
         message = "A fixed grid gave finite numbers; neither their error nor existence is checked."
         verdict = Verdict("unchecked", message, math.nan, method, control_error=math.nan)

@@ -57,7 +57,7 @@ def run(
         raise InterruptedError
     if row["halt"] == Halt.OUT_OF_MEMORY:
         raise MemoryError(
-            "memory ran out while solving the game, which can take 500 MB; free some, or raise tol"
+            "memory ran out while solving the game, which can take 600 MB; free some, or raise tol"
         )
     if row["halt"] == Halt.NOT_FINITE:
         strategies = {

@@ -32,3 +32,8 @@ def test_they_are_saved_as_they_are(solution, tmp_path):
     x, t = np.linspace(-3, 3, 101), 1 - np.geomspace(1e-9, 1, 30)[:, None]
     loaded = rb.load(tmp_path / "solution.nc")
     np.testing.assert_array_equal(loaded.red.control(x, t), solution.red.control(x, t))
+
+
+def test_a_fixed_grid_keeps_every_step():
+    solution = rb.solve(rb.Game("tanh(x)", 0), method="implicit", dx=0.005, steps=60)
+    assert solution._to_dataset().sizes["element"] == 150 * 60

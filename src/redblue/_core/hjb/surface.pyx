@@ -18,7 +18,7 @@ from redblue._core.hjb.cole_hopf.heat_integral cimport (
 import numpy as np
 
 cdef enum:
-    MAX_VALUES = 1 << 25  # 256 MB
+    MAX_VALUES = 5 << 23  # 320 MB, which holds the largest fixed grid
     # From 32 MB on, glibc grows a block without copying it. Unwritten pages take no memory.
     MAPPED = 1 << 22
 

@@ -91,7 +91,8 @@ cdef bint lengthen(SpaceTimeElement* kept, const SpaceTimeElement* step, Cell* c
 cdef Halt keep_step(
     Surface* surface, Mesh* mesh, const StepResult* results, double begin, double end
 ) noexcept nogil:
-    cdef bint large = surface.elements.size > LARGE
+    # A fixed grid has no tolerance, and keeps its steps as they are.
+    cdef bint may_lengthen = surface.elements.size > LARGE and mesh.tolerances.tolerance > 0
     cdef SpaceTimeElement step
     cdef Cell* cell
     cdef int index
@@ -104,7 +105,7 @@ cdef Halt keep_step(
         cell = &mesh.cells[index]
         step_element(cell, &results[index], begin, end, &step)
         if not (
-            large and cell.element >= 0
+            may_lengthen and cell.element >= 0
             and lengthen(stored_element(surface, cell.element), &step, cell)
         ):
             cell.element, cell.misfit = append_element(surface, &step), 0.0
