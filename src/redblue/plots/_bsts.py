@@ -155,7 +155,7 @@ def _draw_efforts(panel: Axes, days: Array, red: Array, blue: Array, band: str) 
     ribbon(panel, days, blue / ratio, f"Blue, {band} band (right scale)", **LINES["blue"])
     panel.set_ylabel("Red's effort (sd of activity)")
     scale: Any = (lambda y: ratio * y, lambda y: y / ratio)
-    right = panel.secondary_yaxis("right", scale)
+    right = panel.secondary_yaxis("right", functions=scale)
     right.set_ylabel("Blue's effort", color=BLUE)
     right.tick_params(colors=BLUE)
 

@@ -152,7 +152,9 @@ def test_it_is_saved_whole(effect, tmp_path):
     rb.save(effect, tmp_path / "effect.nc")
     loaded = rb.load(tmp_path / "effect.nc")
     assert json.dumps(loaded.summary()) == json.dumps(effect.summary())
-    assert loaded.race.equals(effect.race)
+    # Old pandas tells equal dates apart by their unit.
+    np.testing.assert_array_equal(loaded.race.day, effect.race.day)
+    assert loaded.race.drop_vars("day").equals(effect.race.drop_vars("day"))
 
 
 @pytest.mark.parametrize(

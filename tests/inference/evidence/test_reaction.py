@@ -127,7 +127,9 @@ def test_it_is_saved_whole(reaction, tmp_path):
     reaction.save(tmp_path / "reaction.nc")
     loaded = rb.load(tmp_path / "reaction.nc")
     assert json.dumps(loaded.summary()) == json.dumps(reaction.summary())
-    assert loaded.daily.equals(reaction.daily)
+    # Old pandas tells equal dates apart by their unit.
+    np.testing.assert_array_equal(loaded.daily.day, reaction.daily.day)
+    assert loaded.daily.drop_vars("day").equals(reaction.daily.drop_vars("day"))
 
 
 @pytest.mark.filterwarnings("ignore::redblue.ConvergenceWarning")

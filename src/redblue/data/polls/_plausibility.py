@@ -79,7 +79,7 @@ def _doubt_year(polls: Selection, mask: pd.Series, column: str) -> None:
 def _doubt_years_by_order(polls: Selection, parsed: pd.DataFrame) -> None:
     """In a table sorted by date, a wrong year shows as a step of a year the wrong way."""
     steps = parsed.date.diff().dt.days
-    forward = steps * np.sign(steps.median())
+    forward = steps * np.sign(steps.dropna().median())
     # A table that lists each pollster in turn starts afresh with each.
     changes = parsed.name != parsed.name.shift()
     in_turn = changes.sum() == parsed.name.nunique() and changes.mean() < 0.5

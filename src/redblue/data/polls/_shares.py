@@ -55,12 +55,12 @@ def checked_shares(polls: Selection, cells: Cells, *, partial: bool = False) -> 
     add_up = f"and the other share{'s' * (shares.shape[1] > 2)} add up to over"
     for side, share in shares.iloc[:, ::-1].items():
         refuse((total > 100 * _ROUNDING) & share.notna(), side, f"{add_up} 100%")
-    in_fractions = total.median() <= _ROUNDING
+    in_fractions = total.dropna().median() <= _ROUNDING
     for side, share in shares.items():
         if in_fractions:  # a row that is in percent throughout still has the right ratio
             odd = (total > _ROUNDING) & (others[side] <= share.clip(upper=1))
             refuse(odd, side, f"{add_up} 1, in a table of fractions")
-        elif share.median() > _LARGE_SHARE:
+        elif share.dropna().median() > _LARGE_SHARE:
             odd = share.between(0, 1, inclusive="neither") & (others[side] > 1)
             refuse(odd, side, "seems to be a fraction among percentages")
     text, zero = shares.isna() & ~blank, shares == 0
