@@ -1,8 +1,10 @@
 """How many random games with jumps and kinks are left unconverged, and the memory that they take.
 
-Run it as ``python -m benchmarks.random_games``.
+Run it as ``python -m benchmarks.random_games [FIRST_SEED]``.
 """
 
+import resource
+import sys
 import warnings
 from collections import Counter
 
@@ -28,6 +30,15 @@ def random_game(seed):
     return rb.Game(*payoffs, lambda_red=lambda_red, lambda_blue=lambda_blue, sigma=sigma)
 
 
+def peak_megabytes():
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print(Counter(rb.solve(random_game(seed), tol=1e-4).status for seed in range(1000)))
+    first = int(sys.argv[1]) if sys.argv[1:] else 0
+    rb.solve(random_game(first), tol=0.1)
+    before = peak_megabytes()
+    print(Counter(rb.solve(random_game(first + i), tol=1e-4).status for i in range(1000)))
+    print(f"The peak memory grew by {peak_megabytes() - before:.0f} MB.")
