@@ -19,7 +19,7 @@ def signature(function):
 
 def members(kind):
     own = [base for base in kind.__mro__ if base.__module__.startswith("redblue")]
-    names = {name for base in own for name in (*vars(base), *vars(base).get("__annotations__", ()))}
+    names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
     for name in sorted(name for name in names if not name.startswith("_")):
         member = getattr(kind, name, None)
         yield name + (signature(member) if callable(member) else "")

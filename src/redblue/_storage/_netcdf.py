@@ -50,7 +50,7 @@ with h5py.File(image) as file:
 """
 
 
-def encode(dataset: xr.Dataset) -> memoryview:
+def encode(dataset: xr.Dataset) -> bytes:
     """The bytes of a file. HDF5 can crash when a disk fills up under it, so it only sees memory."""
     import h5netcdf
     import h5py
@@ -68,7 +68,7 @@ def encode(dataset: xr.Dataset) -> memoryview:
     dataset.drop_encoding().to_netcdf(image, "a", engine="h5netcdf", encoding=encoding)  # type: ignore[call-overload]
     size = image.seek(0, os.SEEK_END)
     image.write(_trailer(image, size))
-    return image.getbuffer()
+    return image.getvalue()
 
 
 def decode(file: BinaryIO) -> xr.Dataset:
