@@ -173,8 +173,9 @@ cdef Verdict refine_explicit(
             compare(problem, &coarse, &fine, factor, &verdict)
             if not regular:  # two runs may agree by chance
                 verdict.error = max(verdict.error, min(last_error / 8, 1e3 * verdict.error))
-            # At one point, two runs often agree by chance. The values are compared at many.
-            verdict.summary_error = max(verdict.summary_error, statistics_error, verdict.error)
+            # At one point two runs often agree by chance, so their difference counts double. The
+            # values are compared at many points, and their error is a floor.
+            verdict.summary_error = max(2 * verdict.summary_error, statistics_error, verdict.error)
         if not fine.halt and solved.fields > 2 and factor == REGULAR_FACTOR:
             statistics_error = STATISTICS_FACTOR * summary_distance(problem, rougher, fine.at_start)
             if statistics_error <= tolerance:
