@@ -76,10 +76,11 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     return value
 
 
-def instance(name: str, value: Any, kind: type) -> None:
-    """Refuse anything but an instance of ``kind``."""
-    if not isinstance(value, kind):
-        raise InputTypeError(Option(name), f" must be a {kind.__name__}, not {brief(value)}")
+def instance(name: str, value: Any, *kinds: type) -> None:
+    """Refuse anything but an instance of one of the ``kinds``."""
+    if not isinstance(value, kinds):
+        wanted = " or ".join(f"a {kind.__name__}" for kind in kinds)
+        raise InputTypeError(Option(name), f" must be {wanted}, not {brief(value)}")
 
 
 def seed(value: Any) -> int:

@@ -6,7 +6,6 @@ from typing import Any
 import xarray as xr
 
 from redblue import _checks
-from redblue._errors import InputTypeError, Option
 from redblue._progress import progress_bar
 from redblue._storage._dataset import ResultDataset, result_dataset
 from redblue._warnings import warn
@@ -80,19 +79,16 @@ def compare(game: Game | Race, *, x0: float = 0.0, tol: float = 1e-4) -> ResultD
     Name: value_red, dtype: float64
     """
     coords, tol = {"scenario": list(SCENARIOS)}, checked_tolerance(tol)
+    _checks.instance("game", game, Game, Race)
     if isinstance(game, Game):
         x0 = _checks.number("x0", x0, *game.domain)
         play = partial(scenario, game, x0=x0, tol=tol)
         attributes = {"game": game._to_json(), "x0": x0, "tol": tol}
-    elif isinstance(game, Race):
+    else:
         check_no_start(x0)
         play = partial(_race_scenario, game, tol=tol)
         attributes = {"race": game._to_json(), "tol": tol}
         coords["candidate"] = list(game.candidates)
-    else:
-        raise InputTypeError(
-            Option("game"), f" must be a Game or a Race, not {_checks.brief(game)}"
-        )
     cells = []
     with progress_bar(len(SCENARIOS), "compare", "scenario") as bar:
         for name in SCENARIOS:

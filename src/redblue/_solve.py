@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, overload
 
 from redblue import _checks
-from redblue._errors import InputError, InputTypeError, Option
+from redblue._errors import InputError
 from redblue._parallel import thread_count
 from redblue._warnings import warn
 from redblue.equilibrium import _solve as games
@@ -131,10 +131,7 @@ def solve(
     from redblue.races._solve import DEFAULT_TOL, solve_race
     from redblue.races._verdict import METHODS
 
-    if not isinstance(game, Race):
-        raise InputTypeError(
-            Option("game"), f" must be a Game or a Race, not {_checks.brief(game)}"
-        )
+    _checks.instance("game", game, Game, Race)
     if dx is not None or steps is not None:
         raise InputError("a race has no fixed grid, so give neither dx nor steps")
     tol = DEFAULT_TOL if tol is _TOL else checked_tolerance(tol)

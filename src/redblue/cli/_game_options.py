@@ -77,9 +77,8 @@ def add_start_argument(group: argparse._ArgumentGroup) -> None:
 
 def start(options: argparse.Namespace, game: Game) -> float:
     """The state to report on."""
-    low, high = game.domain
-    default = 0.0 if low <= 0 <= high else (low + high) / 2
-    return _checks.number("x0", default if options.x0 is None else options.x0, low, high)
+    x0 = game._usual_start if options.x0 is None else options.x0
+    return _checks.number("x0", x0, *game.domain)
 
 
 def _documented_parameters(documented: type) -> dict[str, str]:

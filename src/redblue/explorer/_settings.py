@@ -47,9 +47,7 @@ class Settings:
     @classmethod
     def of(cls, game: Game) -> Self:
         fields = {field.name: getattr(game, field.name) for field in dataclasses.fields(game)}
-        low, high = game.domain
-        x0 = 0.0 if low <= 0 <= high else (low + high) / 2
-        return cls(fields | {"parameters": dict(game.parameters)}, x0)
+        return cls(fields | {"parameters": dict(game.parameters)}, game._usual_start)
 
     @property
     def t(self) -> float:

@@ -220,6 +220,12 @@ class Game(DisplayedFields):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"parameters": Parameters(), **state})  # release 0.1 had none
 
+    @property
+    def _usual_start(self) -> float:
+        """A tie, or the middle of a domain that has none."""
+        low, high = self.domain
+        return 0.0 if low <= 0 <= high else (low + high) / 2
+
     def _to_json(self) -> str:
         fields = {name: getattr(self, name) for name in FIELDS}
         if self.parameters:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ParamSpec
 
 from redblue import _checks
-from redblue._errors import InputTypeError, Option
 from redblue._parallel import thread_count
 from redblue._progress import progress_bar
 from redblue._storage._dataset import ResultDataset
@@ -147,10 +146,7 @@ def sweep(
     >>> rb.sweep(race, lambda_red=[0, 1], tol=1e-3).win_probability.dims
     ('lambda_red', 'candidate')
     """
-    if not isinstance(game, Game | Race):
-        raise InputTypeError(
-            Option("game"), f" must be a Game or a Race, not {_checks.brief(game)}"
-        )
+    _checks.instance("game", game, Game, Race)
     if client is None or threads is not None:
         threads = thread_count(threads)
     if client is not None:
