@@ -84,10 +84,17 @@ class Schedule:
         spacings = self.spacing(level), max(self.spacing(level), 2 * self.box.length / (most - 2))
         nodes, kept_nodes = (self.box.nodes(spacing, wider=wider) for spacing in spacings)
         steps, fine = self.steps(level), self._fine_steps(level)
-        plan = Plan(
-            nodes, kept_nodes, steps, times, self.blur, self.head_start, fine, self.far_slopes
+        return Plan(
+            nodes,
+            kept_nodes,
+            steps,
+            times,
+            self.blur,
+            self.head_start,
+            fine,
+            self.far_slopes,
+            sharp_payoffs=self.has_hidden_jumps,
         )
-        return plan._replace(sharp_payoffs=self.has_hidden_jumps)
 
     def is_affordable(self, level: int, *, is_decisive: bool) -> bool:
         """A run that is likely to meet the tolerance may cost more."""

@@ -81,8 +81,7 @@ RB_INLINE double rb_expm1_negative(double x) {
     return scale * rb_reduced_expm1(x, rounded - RB_ROUNDER) + (scale - 1.0);
 }
 
-/* log(x / 2^shift), for a finite x of at least 1e-300. */
-RB_INLINE double rb_plain_log(double x, double shift) {
+RB_INLINE double rb_log(double x) {
     static const double c[] = {
         0.666666666666667, 0.3999999999989945, 0.28571428626001427, 0.22222211130560726,
         0.18182889433757515, 0.15331711346672997, 0.14616576421644387,
@@ -90,15 +89,11 @@ RB_INLINE double rb_plain_log(double x, double shift) {
     const uint64_t root_half = 0x3fe6a09e667f3bcd, one = 0x3ff0000000000000;
     const double two_52 = 4503599627370496.0;
     /* x = 2^k (1 + f), with 1 + f between the roots of 1/2 and 2. */
-    uint64_t bits = rb_bits(x) + (one - root_half);
-    double k = rb_double(bits >> 52 | rb_bits(two_52)) - (two_52 + 1023 + shift);
+    uint64_t bits = rb_bits(x * (x < 1e-300 ? two_52 : 1.0)) + (one - root_half);
+    double k = rb_double(bits >> 52 | rb_bits(two_52)) - (two_52 + (x < 1e-300 ? 1075 : 1023));
     double f = rb_double((bits & 0x000fffffffffffff) + root_half) - 1.0;
     double s = f / (2.0 + f), tail = s * s * rb_polynomial(c, RB_COUNT(c), s * s);
-    return k * RB_LN2_HIGH + (f - (s * (f - tail) - k * RB_LN2_LOW));
-}
-
-RB_INLINE double rb_log(double x) {
-    double result = rb_plain_log(x * (x < 1e-300 ? 0x1p52 : 1.0), x < 1e-300 ? 52.0 : 0.0);
+    double result = k * RB_LN2_HIGH + (f - (s * (f - tail) - k * RB_LN2_LOW));
     result = x < INFINITY ? result : x;
     result = x == 0.0 ? -INFINITY : result;
     return x < 0.0 ? NAN : result;

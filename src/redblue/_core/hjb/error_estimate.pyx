@@ -68,17 +68,6 @@ cdef inline void widen(double* distance, double difference, double scale) noexce
         distance[0] = INFINITY if isnan(relative) else relative
 
 
-cdef void seek_check(Cursor* cursor, const Surface* surface, double tau) noexcept nogil:
-    """A grid that was kept at this very time is read without its neighbours in time."""
-    cdef int term
-    seek(cursor, surface, tau)
-    for term in range(cursor.terms if surface.layout == Layout.SMOOTH_GRID else 0):
-        if cursor.weights[term] == 1:
-            cursor.record += 2 * term * (cursor.cells + 1)
-            cursor.terms, cursor.weights[0] = 1, 1.0
-            return
-
-
 cdef Weights lagrange_weights(const Cursor* cursor, double s) noexcept nogil:
     """At the coordinate s, which runs from -1 to 1 over a cell."""
     cdef const double* powers = grid_powers(cursor.surface.layout)
@@ -153,8 +142,8 @@ cdef void widen_distances(
     cdef Cursor before, after
     cdef Py_ssize_t piece
     cdef int player
-    seek_check(&before, coarse, tau)
-    seek_check(&after, fine, tau)
+    seek(&before, coarse, tau)
+    seek(&after, fine, tau)
     if coarse.layout == Layout.PAYOFF:  # its pieces are the payoff's, and each read is an integral
         stride = max(stride, before.cells / 30.0)
     read(&after, high, variation, slopes)

@@ -106,8 +106,10 @@ cdef void seek(Cursor* cursor, const Surface* surface, double tau) noexcept nogi
         cursor.tau, cursor.cells = tau, end - <Py_ssize_t> surface.starts.data[index]
     else:
         cursor.cells = end // (2 * count) - 1
-        cursor.terms = <int> min(count, STENCIL)
-        index = max(0, min(index - STENCIL // 2, count - cursor.terms))
+        # A grid that was kept at this very time is read without its neighbours.
+        cursor.terms = 1 if times[index] == tau else <int> min(count, STENCIL)
+        if cursor.terms > 1:
+            index = max(0, min(index - STENCIL // 2, count - cursor.terms))
         weigh_times(cursor, times + index, tau)
     cursor.record = surface.values.data + <Py_ssize_t> surface.starts.data[index]
 
